@@ -1,0 +1,1 @@
+"""Sensitivity, verification, quantiles and findings."""

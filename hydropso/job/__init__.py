@@ -1,0 +1,1 @@
+"""A YAML job file becomes one validated problem."""

@@ -1,0 +1,1 @@
+"""Running one model once: Python functions and executables."""

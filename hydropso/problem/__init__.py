@@ -1,0 +1,1 @@
+"""What is calibrated: parameters, constraints, targets and their metrics."""

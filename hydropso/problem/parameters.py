@@ -1,0 +1,151 @@
+"""One parameter: its range, its scale, and how its value changes the model's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Literal
+
+from hydropso.errors import InputError, suggest
+
+CHANGES = ("repl", "addi", "mult")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter to calibrate.
+
+    Parameters
+    ----------
+    min, max
+        The range searched, both ends included. Equal ends fix the parameter.
+    log
+        Search on a logarithmic scale. The range must be positive.
+    integer
+        Take whole numbers only.
+    change
+        What the model gets: the value itself (``"repl"``), the reference plus the value
+        (``"addi"``), or the reference times the value (``"mult"``).
+    reference
+        The value that ``"addi"`` and ``"mult"`` change. A field of an input file has its own:
+        RefValue, or else the number in the original file.
+    clamp
+        Limits of the result of ``"addi"`` and ``"mult"``.
+    tied_to, ratio
+        Do not search: take `ratio` times the value of the parameter named. Give no range.
+    scale, offset
+        The model gets ``value * scale + offset``, as in PEST. Applied last.
+
+    Examples
+    --------
+    >>> Parameter(0.001, 10, log=True).is_searched
+    True
+    """
+
+    min: float = math.nan
+    max: float = math.nan
+    _: KW_ONLY
+    log: bool = False
+    integer: bool = False
+    change: Literal["repl", "addi", "mult"] = "repl"
+    reference: float | None = None
+    clamp: tuple[float, float] = (-math.inf, math.inf)
+    tied_to: str | None = None
+    ratio: float = 1.0
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._convert_numbers()
+        if self.change not in CHANGES:
+            raise InputError(f"unknown change {self.change!r}. {suggest(self.change, CHANGES)}")
+        if not self.clamp[0] <= self.clamp[1]:
+            raise InputError(f"clamp {self.clamp} should be (lowest, highest).")
+        if self.tied_to is None:
+            self._check_range()
+        elif not (math.isnan(self.min) and math.isnan(self.max)):
+            raise InputError(f"it is tied to {self.tied_to}, so it has no range. Remove min, max.")
+
+    def _convert_numbers(self) -> None:
+        for key in ("min", "max", "ratio", "scale", "offset", "reference"):
+            if key != "reference" or self.reference is not None:
+                number = _number(key, getattr(self, key))
+                if key not in ("min", "max") and not math.isfinite(number):
+                    raise InputError(f"{key} should be a finite number, not {number}.")
+                object.__setattr__(self, key, number)
+        for key in ("log", "integer"):
+            if getattr(self, key) not in (True, False):
+                raise InputError(f"{key} should be true or false, not {getattr(self, key)!r}.")
+            object.__setattr__(self, key, bool(getattr(self, key)))
+        if not _is_pair(self.clamp):
+            raise InputError(f"clamp should be (lowest, highest), not {self.clamp!r}.")
+        object.__setattr__(self, "clamp", tuple(_number("clamp", end) for end in self.clamp))
+
+    def _check_range(self) -> None:
+        if math.isnan(self.min) or math.isnan(self.max):
+            raise InputError("min or max is missing. Give both as numbers.")
+        if self.min > self.max:
+            raise InputError(f"min {self.min:g} is above max {self.max:g}. Swap or correct them.")
+        if self.min == math.inf or self.max == -math.inf:
+            raise InputError("the range holds no finite number. Correct min and max.")
+        if self.ratio != 1:
+            raise InputError("ratio has no meaning without tied_to. Add tied_to, or remove ratio.")
+        if (self.log or self.integer) and math.isinf(self.max - self.min):
+            raise InputError("a log or integer parameter needs a finite min and max.")
+        if self.log and self.min <= 0:
+            raise InputError(f"a log scale needs min above 0, not {self.min:g}. Raise min.")
+        if self.integer and math.ceil(self.min) > math.floor(self.max):
+            raise InputError(
+                f"no whole number lies between {self.min:g} and {self.max:g}. Widen the range."
+            )
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether the search varies it, which it does not if it is fixed or tied."""
+        if self.tied_to is not None:
+            return False
+        if self.integer:
+            return math.ceil(self.min) < math.floor(self.max)
+        return self.min < self.max
+
+
+def model_value(parameter: Parameter, value: float, reference: float | None) -> float:
+    """Return what the model gets for `value`: changed, clamped, then scaled."""
+    if parameter.change != "repl":
+        if reference is None:
+            raise InputError(f"change {parameter.change!r} needs a reference value. Give one.")
+        changed = value + reference if parameter.change == "addi" else value * reference
+        value = max(min(changed, parameter.clamp[1]), parameter.clamp[0])
+    return value * parameter.scale + parameter.offset
+
+
+def as_parameter(name: str, given: Any) -> Parameter:
+    """Make a Parameter of a ``(min, max)`` pair or of a mapping of Parameter's keywords."""
+    try:
+        if isinstance(given, Parameter):
+            return given
+        if isinstance(given, Mapping):
+            known = [field.name for field in fields(Parameter)]
+            for key in given:
+                if key not in known:
+                    raise InputError(f"unknown key {key!r}. {suggest(key, known)}")
+            return Parameter(**given)
+        if _is_pair(given):
+            return Parameter(*given)
+        raise InputError(f"expected [min, max], not {given!r}.")
+    except InputError as error:
+        raise InputError(f"parameter {name}: {error}") from None
+
+
+def _is_pair(given: Any) -> bool:
+    return not isinstance(given, str | set) and hasattr(given, "__len__") and len(given) == 2
+
+
+def _number(key: str, given: Any) -> float:
+    try:
+        if not isinstance(given, bool):
+            return float(given)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{key} should be a number, not {given!r}.")

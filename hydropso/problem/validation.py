@@ -1,0 +1,94 @@
+"""Typed options: one base class, and pydantic's complaints put into plain words."""
+
+from __future__ import annotations
+
+import typing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hydropso.errors import InputError, suggest
+
+KeyPath = tuple[str | int, ...]
+
+
+class Options(BaseModel):
+    """Frozen options that refuse unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+OptionsT = TypeVar("OptionsT", bound=BaseModel)
+
+
+def dotted(path: KeyPath) -> str:
+    """Name a key by its path, as in ``search.maxfn``."""
+    return ".".join(map(str, path))
+
+
+def validate(
+    kind: type[OptionsT], given: Mapping[str, Any], place: Callable[[KeyPath], str] = dotted
+) -> OptionsT:
+    """Build options of `kind`, or raise one InputError with a line for each fault.
+
+    `place` words where a key is; a job file adds its name and line number.
+    """
+    try:
+        return kind.model_validate(dict(given))
+    except ValidationError as error:
+        # A union reports once for each of its members; the deepest report tells the most.
+        faults: dict[KeyPath, str] = {}
+        for fault in error.errors():
+            path = _path_in(given, fault["loc"], fault["type"] == "missing")
+            if path not in faults or fault["type"] == "value_error":
+                faults[path] = _describe(kind, path, fault)
+        lines = [
+            f"{where}: {text}" if (where := place(path)) else text
+            for path, text in faults.items()
+            if not any(other != path and other[: len(path)] == path for other in faults)
+        ]
+        raise InputError("\n".join(lines)) from None
+
+
+def _path_in(given: Any, location: Sequence[str | int], is_missing: bool) -> KeyPath:
+    """Drop the names of union members, which pydantic mixes in among the keys."""
+    path: list[str | int] = []
+    for step in location:
+        in_mapping = isinstance(given, Mapping) and step in given
+        in_list = isinstance(given, list | tuple) and isinstance(step, int) and step < len(given)
+        if in_mapping or in_list:
+            path.append(step)
+            given = given[step]
+    return (*path, location[-1]) if is_missing else tuple(path)
+
+
+def _describe(kind: type[BaseModel], path: KeyPath, fault: Any) -> str:
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key. {suggest(path[-1], _keys_at(kind, path[:-1]))}"
+    if fault["type"] == "missing":
+        return "this is required. Add it."
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    shown = repr(fault["input"])
+    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"should be a mapping of keys to values, not {shown}."
+    return f"{fault['msg'].removeprefix('Input ')}, not {shown}."
+
+
+def _keys_at(kind: type[BaseModel], path: KeyPath) -> list[str]:
+    models = [kind]
+    for step in path:
+        fields = [model.model_fields[str(step)] for model in models if step in model.model_fields]
+        models = [inner for field in fields for inner in _models_in(field.annotation)] or models
+    return [key for model in models for key in model.model_fields]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if typing.get_origin(annotation) is None and isinstance(annotation, type):
+        if issubclass(annotation, BaseModel):
+            yield annotation
+        return
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)

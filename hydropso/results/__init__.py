@@ -1,0 +1,1 @@
+"""The journal, and hydroPSO's result files as a view of it."""

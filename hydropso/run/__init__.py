@@ -1,0 +1,1 @@
+"""The driver loop, its workers and its progress."""

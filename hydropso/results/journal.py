@@ -1,0 +1,313 @@
+"""The journal: one SQLite file that holds every run at full precision.
+
+docs/results.md specifies the format. Whatever was stored by a release must open in every later
+one, so a change to the tables or to the meaning of a note needs a new version and a migration.
+
+It uses a rollback journal rather than a write-ahead log, because a log needs shared memory and
+so cannot be read from a cluster's login node while a compute node writes it.
+"""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydropso.arrays import Floats, Integers
+from hydropso.errors import CalibrationError, InputError
+
+JOURNAL_NAME = "journal.sqlite"
+FORMAT_VERSION = 1
+
+_FLOAT = np.dtype("<f8")
+_PAGE = 2000  # rows a query, since a reader holds the writer up for as long as its query lasts
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE notes (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE runs (
+    number INTEGER PRIMARY KEY, iteration INTEGER NOT NULL, particle INTEGER NOT NULL,
+    cost REAL NOT NULL, violation REAL NOT NULL, seconds REAL NOT NULL,
+    position BLOB NOT NULL, parameters BLOB NOT NULL, velocity BLOB NOT NULL,
+    scores BLOB NOT NULL, cause TEXT, detail TEXT);
+CREATE TABLE series (number INTEGER PRIMARY KEY, simulated BLOB NOT NULL);
+CREATE TABLE iterations (
+    iteration INTEGER PRIMARY KEY, best_cost REAL NOT NULL, radius REAL, elapsed REAL NOT NULL,
+    best_parameters BLOB NOT NULL, costs BLOB NOT NULL, personal_best_costs BLOB NOT NULL,
+    local_best_costs BLOB NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class RunRecord(NamedTuple):
+    """One model run.
+
+    Attributes
+    ----------
+    number, iteration, particle
+        All count from 1; runs in the order proposed. Particle 0 is local search.
+    cost
+        What the search minimises: the score, negated if it is maximised. ``inf`` if it failed.
+    violation
+        0 where the constraints hold.
+    position
+        In the unit cube.
+    parameters, velocity
+        In the parameters' own units.
+    scores
+        For each target in turn, its calibration and its validation score; NaN if there is none.
+    cause, detail
+        Why it failed; None if it did not.
+    simulated
+        The targets' series end to end, at the steps that the note "targets" lists.
+    """
+
+    number: int
+    iteration: int
+    particle: int
+    cost: float
+    violation: float
+    seconds: float
+    position: Floats
+    parameters: Floats
+    velocity: Floats
+    scores: Floats
+    cause: str | None = None
+    detail: str | None = None
+    simulated: Floats | None = None
+
+
+class IterationRecord(NamedTuple):
+    """The swarm after one iteration; `elapsed` is in seconds, over all sittings."""
+
+    iteration: int
+    best_cost: float
+    radius: float
+    elapsed: float
+    best_parameters: Floats
+    costs: Floats
+    personal_best_costs: Floats
+    local_best_costs: Floats
+
+
+@dataclass(frozen=True)
+class RunTable:
+    """The fields of RunRecord as columns, in the order of the runs' numbers."""
+
+    number: Integers
+    iteration: Integers
+    particle: Integers
+    cost: Floats
+    violation: Floats
+    seconds: Floats
+    position: Floats
+    parameters: Floats
+    velocity: Floats
+    scores: Floats
+    cause: list[str | None]
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    def best_row(self) -> int | None:
+        """Return the row of the best feasible run, else of the least infeasible that worked."""
+        worked = np.flatnonzero(np.isfinite(self.cost))
+        if not len(worked):
+            return None
+        return int(worked[np.lexsort((self.cost[worked], self.violation[worked]))[0]])
+
+
+@dataclass(frozen=True)
+class IterationTable:
+    """The fields of IterationRecord as columns."""
+
+    iteration: Integers
+    best_cost: Floats
+    radius: Floats
+    elapsed: Floats
+    best_parameters: Floats
+    costs: Floats
+    personal_best_costs: Floats
+    local_best_costs: Floats
+
+    def __len__(self) -> int:
+        return len(self.iteration)
+
+
+class Journal:
+    """A connection to the journal of a result folder. Close it, as with `contextlib.closing`.
+
+    Any number of processes may read. Only the holder of the folder's lock may be `writable`.
+    """
+
+    def __init__(self, folder: Path, *, writable: bool = False) -> None:
+        self.path = folder / JOURNAL_NAME
+        self._is_writable = writable
+        self._is_durable = True
+        if not writable and not self.path.is_file():
+            raise InputError(f"{folder}: there is no {JOURNAL_NAME}. Name a result folder.")
+        with self._explaining():
+            # Readers too open it for writing, where they may, to undo a commit cut off by a kill.
+            self._connection = sqlite3.connect(self.path, timeout=600)
+            try:
+                self._check_version()
+            except BaseException:
+                self._connection.close()
+                raise
+
+    def _check_version(self) -> None:
+        (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path}: it is in format {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade hydropso."
+            )
+        if self._is_writable:
+            self._connection.execute("PRAGMA journal_mode = PERSIST")
+            if version == 0:
+                self._connection.executescript(_SCHEMA)
+        elif version == 0:
+            raise InputError(f"{self.path}: nothing is recorded yet. Try again after a model run.")
+
+    def close(self) -> None:
+        """Close the connection, leaving the journal as a single file."""
+        try:
+            if self._is_writable:
+                self._connection.rollback()
+                self._connection.execute("PRAGMA journal_mode = DELETE")
+        except sqlite3.Error:
+            pass  # the spare file is harmless, and an error here would hide the one in flight
+        finally:
+            self._connection.close()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise CalibrationError(
+                f"{self.path}: {error}. Check that the disk has room and may be written to. "
+                "The runs recorded so far are kept, and the same command carries on from them."
+            ) from None
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"{self.path}: {error}. Restore it from a backup, or start again with --restart."
+            ) from None
+
+    def set_notes(self, **notes: Any) -> None:
+        """Store values that JSON can hold, all or none of them."""
+        rows = [(key, json.dumps(value)) for key, value in notes.items()]
+        self._set_durable(True)
+        with self._explaining(), self._connection:
+            self._connection.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", rows)
+
+    def note(self, key: str) -> Any:
+        """Return a stored value, or None."""
+        rows = self._query("SELECT json FROM notes WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
+    def add_runs(self, records: Sequence[RunRecord]) -> None:
+        """Record runs. Once this returns, they survive the death of the process."""
+        # Waiting for the disk guards against a power cut too, but would dwarf a very quick run.
+        self._set_durable(max(record.seconds for record in records) > 0.05)
+        rows = [
+            (*r[:6], _pack(r[6]), _pack(r[7]), _pack(r[8]), _pack(r[9]), r.cause, r.detail)
+            for r in records
+        ]
+        series = [(r.number, _pack(r.simulated)) for r in records if r.simulated is not None]
+        with self._explaining(), self._connection:
+            self._connection.executemany(f"INSERT INTO runs VALUES ({'?,' * 11}?)", rows)
+            self._connection.executemany("INSERT INTO series VALUES (?, ?)", series)
+
+    def add_iterations(self, records: Sequence[IterationRecord]) -> None:
+        """Record iterations, replacing any that a smaller budget cut short."""
+        rows = [(*record[:4], *map(_pack, record[4:])) for record in records]
+        with self._explaining(), self._connection:
+            self._connection.executemany(
+                f"INSERT OR REPLACE INTO iterations VALUES ({'?,' * 7}?)", rows
+            )
+
+    def _set_durable(self, is_durable: bool) -> None:
+        if is_durable != self._is_durable:
+            self._query(f"PRAGMA synchronous = {'FULL' if is_durable else 'OFF'}")
+            self._is_durable = is_durable
+
+    def runs(self, after: int = 0, until: float = np.inf) -> RunTable:
+        """Return the runs numbered above `after` and up to `until`, without their series."""
+        names = "number, iteration, particle, cost, violation, seconds"
+        blobs = "position, parameters, velocity, scores"
+        column = self._columns(f"{names}, {blobs}, cause", "runs", "number", after, until)
+        return RunTable(
+            number=np.array(column[0], np.int64),
+            iteration=np.array(column[1], np.int64),
+            particle=np.array(column[2], np.int64),
+            cost=np.array(column[3], float),
+            violation=np.array(column[4], float),
+            seconds=np.array(column[5], float),
+            position=_stack(column[6]),
+            parameters=_stack(column[7]),
+            velocity=_stack(column[8]),
+            scores=_stack(column[9]),
+            cause=list(column[10]),
+        )
+
+    def iterations(self, after: int = 0) -> IterationTable:
+        """Return the iterations numbered above `after`."""
+        names = ", ".join(IterationRecord._fields)
+        column = self._columns(names, "iterations", "iteration", after, np.inf)
+        return IterationTable(
+            iteration=np.array(column[0], np.int64),
+            best_cost=np.array(column[1], float),
+            radius=np.array(column[2], float),
+            elapsed=np.array(column[3], float),
+            best_parameters=_stack(column[4]),
+            costs=_stack(column[5]),
+            personal_best_costs=_stack(column[6]),
+            local_best_costs=_stack(column[7]),
+        )
+
+    def simulated(self, number: int) -> Floats | None:
+        """Return a run's series, or None if it failed or the model gives only a number."""
+        rows = self._query("SELECT simulated FROM series WHERE number = ?", int(number))
+        return np.frombuffer(rows[0][0], _FLOAT) if rows else None
+
+    def detail(self, number: int) -> str | None:
+        """Return the full story of a failed run."""
+        rows = self._query("SELECT detail FROM runs WHERE number = ?", int(number))
+        return rows[0][0] if rows else None
+
+    def has_success(self) -> bool:
+        """Whether any recorded run worked."""
+        return bool(self._query("SELECT 1 FROM runs WHERE cause IS NULL LIMIT 1"))
+
+    def _query(self, statement: str, *arguments: Any) -> list[Any]:
+        with self._explaining():
+            return self._connection.execute(statement, arguments).fetchall()
+
+    def _columns(
+        self, names: str, table: str, key: str, after: int, until: float
+    ) -> list[tuple[Any, ...]]:
+        statement = (
+            f"SELECT {names} FROM {table} WHERE {key} > ? AND {key} <= ? "
+            f"ORDER BY {key} LIMIT {_PAGE}"
+        )
+        rows: list[Any] = []
+        while page := self._query(statement, rows[-1][0] if rows else after, until):
+            rows += page
+        return list(zip(*rows, strict=True)) or [()] * (names.count(",") + 1)
+
+
+def _pack(array: Floats) -> bytes:
+    return array.astype(_FLOAT, copy=False).tobytes()
+
+
+def _stack(blobs: Iterable[bytes]) -> Floats:
+    rows = list(blobs)
+    width = len(rows[0]) // _FLOAT.itemsize if rows else 0
+    return np.frombuffer(b"".join(rows), _FLOAT).reshape(len(rows), width).astype(float)

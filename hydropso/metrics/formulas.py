@@ -22,8 +22,7 @@ def epsilon(observed: Floats) -> float:
 
 def inverse(values: Floats, offset: float) -> Floats:
     """Return 1 / (values + offset), and NaN at or beyond the pole."""
-    shifted = values + offset
-    return 1 / np.where(shifted > 0, shifted, np.nan)
+    return np.asarray(1 / np.where(values > -offset, values + offset, np.nan))
 
 
 def evaluate(formula: Formula, simulated: Floats, observed: Floats) -> Floats:
@@ -38,7 +37,7 @@ def _sum(values: Floats) -> Floats:
 
 
 def _mean(values: Floats) -> Floats:
-    return _sum(values) / values.shape[-1]
+    return np.asarray(_sum(values) / values.shape[-1])
 
 
 def _dot(left: Floats, right: Floats) -> Floats:
@@ -57,7 +56,7 @@ def _centred(values: Floats) -> Floats:
 
 
 def _deviation(values: Floats) -> Floats:
-    return np.sqrt(_squares(_centred(values)) / (values.shape[-1] - 1))
+    return np.asarray(np.sqrt(_squares(_centred(values)) / (values.shape[-1] - 1)))
 
 
 def _correlation_and_spread(sim: Floats, obs: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +66,7 @@ def _correlation_and_spread(sim: Floats, obs: Floats) -> tuple[Floats, Floats]:
 
 
 def _from_ideal(first: Floats, second: Floats, third: Floats) -> Floats:
-    return 1 - np.sqrt(first**2 + second**2 + third**2)
+    return np.asarray(1 - np.sqrt(first**2 + second**2 + third**2))
 
 
 def _sse(sim: Floats, obs: Floats) -> Floats:
@@ -88,7 +87,7 @@ def _r(sim: Floats, obs: Floats) -> Floats:
 
 def _br2(sim: Floats, obs: Floats) -> Floats:
     slope = np.abs(_dot(sim, obs) / _squares(obs))
-    return _r(sim, obs) ** 2 * np.where(slope <= 1, slope, 1 / slope)
+    return np.asarray(_r(sim, obs) ** 2 * np.minimum(slope, 1 / slope))
 
 
 def _kge(sim: Floats, obs: Floats) -> Floats:
@@ -135,13 +134,13 @@ def _kgenp(sim: Floats, obs: Floats) -> Floats:
 
 def _potential_error(sim: Floats, obs: Floats) -> Floats:
     spread = np.abs(_centred(obs))
-    return np.abs(sim - _mean(obs)) + (spread if spread.any() else np.nan)
+    return np.asarray(np.abs(sim - _mean(obs)) + (spread if spread.any() else np.nan))
 
 
 def _ve(sim: Floats, obs: Floats) -> Floats:
     # A negative volume would reward error.
     volume = _sum(obs)
-    return 1 - _sum(np.abs(sim - obs)) / np.where(volume > 0, volume, np.nan)
+    return np.asarray(1 - _sum(np.abs(sim - obs)) / np.where(volume > 0, volume, np.nan))
 
 
 def _rnse(sim: Floats, obs: Floats) -> Floats:

@@ -49,7 +49,9 @@ def _as_vector(series: Any, name: str) -> Floats:
     try:
         if hasattr(series, "reindex"):
             series = series.to_numpy(dtype=float, na_value=np.nan)
-        values: Floats = np.ma.filled(np.ma.asarray(series, dtype=float), np.nan)
+        values: Floats = np.array(series, float)
+        if isinstance(series, np.ma.MaskedArray):
+            values[series.mask] = np.nan
     except (TypeError, ValueError):
         raise InputError(f"{name} should hold numbers, with NaN for a gap.") from None
     if values.ndim == 2 and values.shape[1] == 1:

@@ -1,0 +1,280 @@
+"""PEST's instruction files, which say where each observation lies in a model's output."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from hydropso.errors import InputError, SelectionError
+from hydropso.formats.text import parse_number, read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DUMMY = "dum"
+
+_HEADER = re.compile(r"\s*[pj]if\s+(\S)\s*", re.IGNORECASE)
+_MOVE = re.compile(r"([lt])([1-9][0-9]{0,8})")
+_FREE = re.compile(r"!([^!]+)!")
+_IN_COLUMNS = re.compile(r"(?:\[(.+)\]|\((.+)\))([1-9][0-9]{0,8}):([1-9][0-9]{0,8})")
+# What separates numbers besides blanks: nothing in PEST, commas and more in PEST++.
+_DIALECTS = ("", ",", ",|", ";")
+
+
+class Item(NamedTuple):
+    """One instruction. `text` is a marker or an observation's name; columns count from 1."""
+
+    kind: Literal["line", "marker", "whitespace", "tab", "free", "fixed", "semi-fixed"]
+    text: str = ""
+    first: int = 0
+    last: int = 0
+
+    @property
+    def is_observation(self) -> bool:
+        """Whether it reads a value that is kept."""
+        return self.kind in ("free", "fixed", "semi-fixed") and self.text != DUMMY
+
+
+class InstructionLine(NamedTuple):
+    """The instructions for one line of output, and the line on which they stand."""
+
+    line: int
+    items: list[Item]
+
+
+class _MismatchError(Exception):
+    """The output is not as an instruction expects."""
+
+
+def read_with_instructions(output: Path, instructions: Path) -> pd.Series:
+    """Read a model's output file as PEST or PEST++ would.
+
+    Returns
+    -------
+    pandas.Series
+        The values by lower-case observation name, in the order of the instructions.
+
+    Raises
+    ------
+    SelectionError
+        If the instruction file is missing or faulty.
+    InputError
+        If the output does not fit the instructions.
+    """
+    import pandas as pd
+
+    program = read_instructions(instructions)
+    lines = read_text(output).removesuffix("\n").split("\n")
+    values: list[float] = []
+    index = -1
+    for number, items in program:
+        place = f"{output}"
+        try:
+            index, column, rest = _advance(lines, index, items)
+            place = f"{output}, line {index + 1}"
+            values += _read_line(lines[index], column, rest)
+        except _MismatchError as error:
+            raise InputError(
+                f"{place}: {error}. Compare it with line {number} of {instructions}."
+            ) from None
+    return pd.Series(values, index=observation_names(program), dtype=float)
+
+
+def observation_names(program: Sequence[InstructionLine]) -> list[str]:
+    """Return the names that the instructions read, in order."""
+    return [item.text for _, items in program for item in items if item.is_observation]
+
+
+def read_instructions(path: Path) -> Sequence[InstructionLine]:
+    """Parse an instruction file, or raise SelectionError."""
+    try:
+        return _parse(read_text(path), path)
+    except InputError as error:
+        raise SelectionError(str(error)) from None
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(text: str, path: Path) -> Sequence[InstructionLine]:
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    header = _HEADER.fullmatch(lines[0][1]) if lines else None
+    if not header or header[1].isalnum() or header[1] in "![]():&":
+        raise InputError(
+            f"{path}, line 1: an instruction file begins with 'pif' and a marker character, "
+            "as in 'pif ~'. Add or correct that line."
+        )
+    program: list[InstructionLine] = []
+    seen: dict[str, int] = {}
+    for number, line in lines[1:]:
+        try:
+            continues = line.lstrip().startswith("&")
+            items = list(_items(line.lstrip()[continues:], header[1]))
+            _check_order(items, continues, is_first=not program)
+            for name in (item.text for item in items if item.is_observation):
+                if name in seen:
+                    raise InputError(f"{name} is also read on line {seen[name]}. Rename one.")
+                seen[name] = number
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        if continues:
+            program[-1].items.extend(items)
+        else:
+            program.append(InstructionLine(number, items))
+    if not seen:
+        raise InputError(f"{path}: no instruction reads an observation. Add one, as in !name!.")
+    return program
+
+
+def _items(line: str, marker: str) -> Iterator[Item]:
+    mark = re.escape(marker)
+    for found in re.finditer(rf"{mark}([^{mark}]*){mark}|[^\s{mark}]+|{mark}", line):
+        word = found[0].lower()
+        if found[1]:
+            yield Item("marker", found[1])
+        elif word.startswith(marker):
+            raise InputError(f"a marker is empty or not closed. Put text between two {marker!r}.")
+        elif word == "w":
+            yield Item("whitespace")
+        elif move := _MOVE.fullmatch(word):
+            yield Item("line" if move[1] == "l" else "tab", first=int(move[2]))
+        elif free := _FREE.fullmatch(word):
+            yield Item("free", free[1])
+        elif (field := _IN_COLUMNS.fullmatch(word)) and int(field[3]) <= int(field[4]):
+            kind: Literal["fixed", "semi-fixed"] = "fixed" if field[1] else "semi-fixed"
+            yield Item(kind, field[1] or field[2], int(field[3]), int(field[4]))
+        else:
+            raise InputError(
+                f"{found[0][:60]!r} is no instruction. These are: l1, {marker}text{marker}, w, "
+                "t20, !name!, [name]5:12 and (name)5:12."
+            )
+
+
+def _check_order(items: list[Item], continues: bool, is_first: bool) -> None:
+    if continues and is_first:
+        raise InputError("'&' has no line to continue. Remove it.")
+    if not continues and items[0].kind not in ("line", "marker"):
+        raise InputError("this moves to no line of the output. Begin it with l1, a marker or '&'.")
+    if any(item.kind == "line" for item in items[not continues :]):
+        raise InputError("a line advance must come first. Give it a line of its own.")
+
+
+def _advance(lines: list[str], index: int, items: list[Item]) -> tuple[int, int, list[Item]]:
+    """Find the next line; return its index, the column reached and the instructions left."""
+    if items[0].kind == "line":
+        index += items[0].first
+        if index >= len(lines):
+            raise _MismatchError(f"the file ends before line {index + 1}")
+        return index, 0, items[1:]
+    # A line must hold all the leading markers, or else the search goes on.
+    count = next((i for i, item in enumerate(items) if item.kind != "marker"), len(items))
+    markers = [item.text for item in items[:count]]
+    for later in range(index + 1, len(lines)):
+        column = 0
+        for marker in markers:
+            column = lines[later].find(marker, column)
+            if column < 0:
+                break
+            column += len(marker)
+        else:
+            return later, column, items[count:]
+    wanted = " and then ".join(map(repr, markers))
+    raise _MismatchError(
+        f"no line {f'after line {index + 1} ' if index >= 0 else ''}holds {wanted}"
+    )
+
+
+def _read_line(line: str, column: int, items: list[Item]) -> list[float]:
+    """Read a line in each dialect that applies. Those that can read it must agree."""
+    readings, errors = [], []
+    for separators in _DIALECTS:
+        if separators[-1:] in line:
+            try:
+                readings.append(_Cursor(line, column, separators).read(items))
+            except _MismatchError as error:
+                errors.append(error)
+    if not readings:
+        raise errors[-1]
+    if any(reading != readings[0] for reading in readings):
+        raise _MismatchError(
+            "PEST and PEST++ would read different numbers here, since only PEST++ takes a comma "
+            "for a blank; use markers instead of w"
+        )
+    return readings[0]
+
+
+@functools.cache
+def _patterns(separators: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """Return the patterns of a word, and of what ``w`` passes over."""
+    blank, other = rf"[\s{separators}]", rf"[^\s{separators}]"
+    return re.compile(f"{other}+"), re.compile(f"{other}*+{blank}++(?={other})")
+
+
+class _Cursor:
+    """Moves along one line. `_column` is the index of the next character."""
+
+    def __init__(self, line: str, column: int, separators: str) -> None:
+        self._line, self._column, self._separators = line, column, tuple(separators)
+        self._word, self._whitespace = _patterns(separators)
+
+    def read(self, items: list[Item]) -> list[float]:
+        values = []
+        for position, item in enumerate(items):
+            if item.kind in ("marker", "whitespace", "tab"):
+                self._move(item)
+                continue
+            if item.kind == "free":
+                word = self._free(item, items[position + 1 : position + 2])
+            else:
+                word = self._in_columns(item)
+            if item.text != DUMMY:
+                try:
+                    values.append(parse_number(word))
+                except ValueError:
+                    raise _MismatchError(f"{item.text} is {word[:40]!r}, not a number") from None
+        return values
+
+    def _move(self, item: Item) -> None:
+        if item.kind == "marker":
+            found = self._line.find(item.text, self._column)
+            if found < 0:
+                raise _MismatchError(f"there is no {item.text!r} after column {self._column}")
+            self._column = found + len(item.text)
+        elif item.kind == "whitespace":
+            passed = self._whitespace.match(self._line, self._column)
+            if not passed:
+                raise _MismatchError(f"w finds no further word after column {self._column}")
+            self._column = passed.end()
+        elif self._column <= item.first <= len(self._line):
+            self._column = item.first
+        else:
+            raise _MismatchError(f"t{item.first} would move backwards or beyond the line's end")
+
+    def _free(self, item: Item, following: list[Item]) -> str:
+        word = self._word.search(self._line, self._column)
+        if not word:
+            raise _MismatchError(f"the line ends before {item.text}")
+        # Passing over an empty cell would give this observation its neighbour's value.
+        passed = self._line[max(self._column - 1, 0) : word.start()]
+        if sum(map(passed.count, self._separators)) > 1:
+            raise _MismatchError(f"the cell of {item.text} is empty")
+        self._column = word.end()
+        if following and following[0].kind == "marker":
+            marker = following[0].text
+            found = self._line.find(marker, word.start() + 1, word.end() + len(marker) - 1)
+            self._column = word.end() if found < 0 else found
+        return self._line[word.start() : self._column]
+
+    def _in_columns(self, item: Item) -> str:
+        if item.kind == "fixed":
+            self._column = min(item.last, len(self._line))
+            return self._line[item.first - 1 : item.last]
+        word = self._word.search(self._line, item.first - 1)
+        if not word or word.start() >= item.last:
+            raise _MismatchError(f"columns {item.first}-{item.last} of {item.text} are blank")
+        start = word.start()
+        while start and self._word.match(self._line, start - 1, start):
+            start -= 1
+        self._column = word.end()
+        return self._line[start : word.end()]

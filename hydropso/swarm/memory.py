@@ -1,0 +1,65 @@
+"""The best point of each particle, and of the swarm."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hydropso.arrays import Booleans, Floats, Integers
+
+
+class Memory:
+    """Personal bests where there are no constraints: the lower cost wins.
+
+    Attributes
+    ----------
+    holder
+        The particle whose personal best is the swarm's.
+    has_gaps
+        Whether some particle has no personal best. Its entry then follows its position, so that
+        nothing draws it back to where the model failed.
+    """
+
+    def __init__(self, positions: Floats) -> None:
+        self.positions = positions.copy()
+        self.costs = np.full(len(positions), np.inf)
+        self.best_position = positions[0].copy()
+        self.best_cost = math.inf
+        self.best_violation = 0.0
+        self.holder = 0
+        self.has_gaps = True
+
+    @property
+    def is_unset(self) -> Booleans:
+        """Which particles have no personal best."""
+        return np.isinf(self.costs) & (self.costs > 0)
+
+    def order(self) -> Integers:
+        """List the particles from the best personal best to the worst."""
+        return self.costs.argsort(kind="stable")
+
+    def remember(self, rows: slice, positions: Floats, costs: Floats) -> bool:
+        """Take the results of `rows`, and tell whether the swarm's best has improved."""
+        self._keep(rows, positions, costs, costs < self.costs[rows])
+        row = costs.argmin()
+        if costs[row] >= self.best_cost:
+            return False
+        self._crown(rows.start + int(row), positions[row], costs[row])
+        return True
+
+    def forget(self, particles: Integers) -> None:
+        """Erase personal bests, except the one that is the swarm's."""
+        self.costs[particles[particles != self.holder]] = np.inf
+        self.has_gaps = True
+
+    def _keep(self, rows: slice, positions: Floats, costs: Floats, is_better: Booleans) -> None:
+        np.putmask(self.costs[rows], is_better, costs)
+        if self.has_gaps:
+            is_unset = self.is_unset
+            self.has_gaps = bool(is_unset.any())
+            is_better = is_better | is_unset[rows]
+        np.copyto(self.positions[rows], positions, where=is_better[:, None])
+
+    def _crown(self, particle: int, position: Floats, cost: float) -> None:
+        self.holder, self.best_position, self.best_cost = particle, position.copy(), float(cost)

@@ -1,0 +1,35 @@
+"""From options to an engine that is ready for the driver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hydropso.errors import InputError
+from hydropso.swarm.classic import Swarm
+from hydropso.swarm.engine import Engine, Landscape
+from hydropso.swarm.options import SearchOptions
+from hydropso.swarm.pacing import AsynchronousSwarm, BarrierFreeSwarm
+from hydropso.swarm.stopping import Watched
+
+
+def start_search(options: SearchOptions, landscape: Landscape, rng: np.random.Generator) -> Engine:
+    """Build the swarm that `options` describe, with its stopping rules and local search.
+
+    If the result has a ``close`` method, the caller calls it when the search is over.
+    """
+    if landscape.dimension == 0:
+        raise InputError("every parameter is fixed or tied. Give at least one a range to search.")
+    engine = Watched(_make_swarm(options, landscape, rng), options, landscape)
+    return engine
+
+
+def _make_swarm(options: SearchOptions, landscape: Landscape, rng: np.random.Generator) -> Engine:
+    if options.method == "guided":
+        from hydropso.swarm.guided import GuidedSwarm
+
+        return GuidedSwarm(landscape, rng, options.npart, options.max_lead)
+    if options.max_lead is not None:
+        return BarrierFreeSwarm(options, landscape, rng)
+    if options.update in ("async", "shuffled"):
+        return AsynchronousSwarm(options, landscape, rng)
+    return Swarm(options, landscape, rng)

@@ -47,6 +47,8 @@ class Cells:
         The numbers of the lines left out because they hold nothing.
     top_comment
         The last comment above the first row, split into cells. Some programs put names there.
+    is_cut_short
+        Whether the file breaks off in its last row, as far as aligned columns show that.
     """
 
     path: Path
@@ -56,6 +58,7 @@ class Cells:
     decimal: str | None = None
     empty_lines: list[int] = field(default_factory=list)
     top_comment: Row | None = None
+    is_cut_short: bool = False
     may_hold_commas: bool = True
 
     @cached_property
@@ -149,10 +152,15 @@ def read_cells(
         )
     texts = text.split("\n")
     lines, empty, comment = _table_lines(texts, path, after, skip)
+    cells = Cells(path, [], lines, "", decimal, empty)
+    if len(lines) > 3 and lines[-1] == len(texts):
+        *before, last = (texts[line - 1].rstrip() for line in lines[-20:])
+        is_aligned = len(set(map(len, before[1:]))) == 1 and (bool(widths) or "  " in before[-1])
+        cells.is_cut_short = is_aligned and len(last) < len(before[-1])
     if widths:
-        grid = split_fixed([texts[line - 1] for line in lines], widths)
-        return Cells(path, grid, lines, "", decimal, empty, may_hold_commas="," in text)
-    return _split(Cells(path, [], lines, "", decimal, empty), texts, comment)
+        cells.grid = split_fixed([texts[line - 1] for line in lines], widths)
+        return cells
+    return _split(cells, texts, comment)
 
 
 def _split(cells: Cells, texts: list[str], comment: int | None) -> Cells:

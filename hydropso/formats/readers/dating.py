@@ -1,0 +1,191 @@
+"""Find the columns of a table that date its rows."""
+
+from __future__ import annotations
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from hydropso.errors import InputError, SelectionError
+from hydropso.formats.readers.dates import DateError, Dates, Part, parse_dates
+from hydropso.formats.readers.durations import Duration, Stamps
+from hydropso.formats.readers.source import SeriesSource
+from hydropso.formats.readers.table import Table, without_unit
+
+_DATE_NAME = re.compile(r"date|dates|date[ _/]?time|timestamp|datum|fecha|yyyy-?mm-?dd")
+_PART_NAMES: dict[Part, str] = {
+    "year": "year yr yy yyyy jahr año ano année annee anno",
+    "month": "month mon mnth mo mm monat mes mês mois mese",
+    "day": "day dy da dd tag día dia jour giorno",
+    "day of year": "doy jday julian julian_day day_of_year dayofyear yday",
+    "hour": "hour hr hh stunde hora heure",
+    "minute": "minute min",
+    "second": "second sec",
+}
+_PART_OF = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
+_IN_ORDER: tuple[Part, ...] = ("year", "month", "day", "hour", "minute", "second")
+_NEXT: dict[Part, tuple[Part, ...]] = {
+    "year": ("month", "day of year", "day"),
+    "month": ("day",),
+    "day": ("hour",),
+    "day of year": ("hour",),
+    "hour": ("minute",),
+    "minute": ("second",),
+    "second": (),
+}
+
+
+def date_columns(table: Table, source: SeriesSource) -> list[int]:
+    """Return the positions of the columns that spell the date; none if the table is undated."""
+    if source.date is not None:
+        given = source.date if isinstance(source.date, list) else [source.date]
+        columns = [table.find(column, "date") for column in given]
+    else:
+        columns = _whole_dates(table) or _named_parts(table) or _unnamed_dates(table)
+        if source.date_format and not columns:
+            columns = [0]
+        if source.start and columns:
+            raise SelectionError(
+                f"{table.path}: column {table.title(columns[0])} seems to date the rows already. "
+                "Remove `start`, or name that column in `date` if it counts steps from `start`."
+            )
+    if source.start and len(columns) > 1:
+        raise SelectionError(f"{table.path}: with `start`, `date` names one column of counts.")
+    if len(columns) == 1 and not source.start:
+        columns += _time_column(table, columns[0], source)
+    return columns
+
+
+def read_dates(table: Table, columns: list[int], source: SeriesSource) -> Dates:
+    """Parse the dates in the given columns."""
+    if source.start:
+        return Dates(_counted(table, columns[0], source))
+    words = tuple(map(table.words, columns))
+    try:
+        return parse_dates(
+            words, source.date_format, () if source.date_format else _parts(table, columns)
+        )
+    except DateError as error:
+        # When the very first date fails, the options are likelier at fault than the file.
+        kind = SelectionError if error.is_ambiguous or error.row == 0 else InputError
+        raise kind(f"{table.path}, line {table.lines[error.row]}: {error}") from None
+
+
+def stepped_dates(counts: list[float], source: SeriesSource, path: object) -> Stamps:
+    """Return the dates that lie `counts` steps after the source's `start`."""
+    try:
+        start = np.array([source.start], dtype="datetime64[s]")
+        return Duration.parse(source.step or "1D").after(start, np.array(counts))
+    except ValueError as error:
+        raise SelectionError(f"{path}: {error}. Check `start`, `step` and `date`.") from None
+
+
+def _counted(table: Table, column: int, source: SeriesSource) -> Stamps:
+    counts = []
+    for line, word in zip(table.lines, table.words(column), strict=True):
+        try:
+            counts.append(table.cells.number(word))
+        except ValueError as error:
+            raise (InputError if counts else SelectionError)(
+                f"{table.path}, line {line}: {error}. With `start`, the column in `date` "
+                "must count steps."
+            ) from None
+    return stepped_dates(counts, source, table.path)
+
+
+def _whole_dates(table: Table) -> list[int]:
+    named = [n for n, name in enumerate(table.names) if _DATE_NAME.fullmatch(without_unit(name))]
+    shaped = [n for n, kind in enumerate(table.kinds) if kind == "date"]
+    found = [n for n in shaped if n in named] or shaped or named
+    if len(found) > 1 and len(set(map(table.words, found))) > 1:
+        titles = " and ".join(map(table.title, found[:2]))
+        raise SelectionError(f"{table.path}: columns {titles} both hold dates. Name one in `date`.")
+    return found[:1]
+
+
+def _part_named(name: str) -> Part | None:
+    return _PART_OF.get(without_unit(name).replace(" ", "_"))
+
+
+def _named_parts(table: Table) -> list[int]:
+    position: dict[Part | None, int] = {}
+    for n, name in enumerate(table.names):
+        position.setdefault(_part_named(name), n)
+    if "hour" not in position and "time" in table.kinds:
+        position["hour"] = table.kinds.index("time")
+    columns: list[int] = []
+    part: Part | None = "year" if "year" in position else None
+    while part:
+        # "mm" and "min" also name amounts, which do not stand next to the date's other parts.
+        is_unit_like = table.names[position[part]].lower() in ("mm", "min")
+        if is_unit_like and not all(word.isdecimal() for word in table.words(position[part])):
+            break
+        columns.append(position[part])
+        part = next((after for after in _NEXT[part] if after in position), None)
+    clock = [n for n in columns if n in (position.get(p) for p in _IN_ORDER[3:])]
+    if all(len(set(table.words(n))) == 1 for n in clock):
+        return [n for n in columns if n not in clock]  # daily values, whatever their hour
+    return columns
+
+
+def _unnamed_dates(table: Table) -> list[int]:
+    """Recognise 19790131, and 1979 1 31, with no header to say what they are."""
+    if len(table.kinds) < 2:
+        return []
+    rows = [" ".join(row[:4]) + " " for row in (*table.grid[:20], *table.grid[-20:])]
+    year, month, day = r"(18|19|20|21)\d\d", r"(0?[1-9]|1[0-2])", r"(0?[1-9]|[12]\d|3[01])"
+    if len(set(table.words(0))) > 1 and all(
+        re.match(rf"{year}(?=\d{{4}} ){month}{day} ", row) for row in rows
+    ):
+        return [0]
+    is_unnamed = not table.headers and len(table.kinds) > 3
+    if is_unnamed and all(re.match(f"{year} {month} {day} ", row) for row in rows):
+        return [0, 1, 2]
+    return []
+
+
+def _time_column(table: Table, column: int, source: SeriesSource) -> list[int]:
+    """Add the time of day, if it varies and the user has not chosen the date alone."""
+    times = [n for n, kind in enumerate(table.kinds) if kind == "time"]
+    if table.kinds[column] == "date" and not times:
+        times = [n for n, name in enumerate(table.names) if _part_named(name) == "hour"]
+    times = [column + 1] if column + 1 in times else times
+    if len(times) != 1 or times == [column] or ":" in table.grid[0][column]:
+        return []
+    if re.search("%[HI]", source.date_format or ""):
+        return times if table.kinds[times[0]] == "time" else []
+    if len(set(table.words(times[0]))) == 1:
+        return []
+    is_repeated = len(set(table.words(column))) < len(table.grid)
+    is_clock = table.kinds[times[0]] == "time"
+    return times if is_clock and (is_repeated or source.date is None) else []
+
+
+def _parts(table: Table, columns: list[int]) -> tuple[Part, ...]:
+    """Say which part of the date each column holds, or nothing if they spell it as text."""
+    named = [_part_named(table.names[n]) for n in columns]
+    if table.kinds[columns[-1]] == "time":
+        named[-1] = "hour"
+    parts = tuple(part for part in named if part)
+    if len(set(parts)) == len(columns) and "year" in parts:
+        if "month" in parts:
+            return parts
+        return tuple("day of year" if part == "day" else part for part in parts)
+    is_year_first = re.fullmatch(r"\d{1,4}(\.0*)?", table.grid[0][columns[0]])
+    if len(columns) == 1 or not is_year_first or table.kinds[columns[1]] != "number":
+        return ()
+    seconds = [word.partition(".")[0] for word in table.words(columns[1])]
+    numbers = [int(word) for word in seconds if word.isdecimal() and len(word) < 4]
+    if len(set(numbers) - set(range(13))) > 1:
+        return ("year", "day of year", *_IN_ORDER[3:])[: len(columns)]
+    if len(columns) == 2 and named[1] != "month" and not _wraps_like_months(numbers):
+        raise SelectionError(
+            f"{table.path}: column {table.title(columns[1])} could be the month or the day of the "
+            "year. Set `date_format` to '%Y %m' or '%Y %j'."
+        )
+    return _IN_ORDER[: len(columns)]
+
+
+def _wraps_like_months(numbers: list[int]) -> bool:
+    return any({one, other} == {12, 1} for one, other in pairwise(numbers))

@@ -1,0 +1,114 @@
+"""One series from any table: delimited text, fixed columns or a sheet."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from pathlib import Path
+
+from hydropso.errors import InputError, SelectionError
+from hydropso.formats.cells import Cells, read_cells
+from hydropso.formats.numerals import is_number
+from hydropso.formats.readers.dating import date_columns, read_dates
+from hydropso.formats.readers.layout import find_table
+from hydropso.formats.readers.reading import Reading
+from hydropso.formats.readers.source import SeriesSource
+from hydropso.formats.readers.table import Table
+from hydropso.formats.readers.values import parse_values
+
+
+def read_table(path: Path, source: SeriesSource, is_output: bool) -> Reading:
+    """Read the series that `source` picks from a table of no particular format."""
+    return pick(find_table(load_cells(path, source), source, is_output), source, is_output)
+
+
+def load_cells(path: Path, source: SeriesSource) -> Cells:
+    """Split the part of a file that `source` points to into cells."""
+    return read_cells(
+        path,
+        source.sheet,
+        encoding=source.encoding,
+        decimal=source.decimal,
+        after=source.after,
+        skip=source.skip,
+        widths=source.widths,
+    )
+
+
+def with_defaults(source: SeriesSource, **defaults: object) -> SeriesSource:
+    """Fill in the options that a named format implies and the user has left out."""
+    unset = {key: value for key, value in defaults.items() if getattr(source, key) is None}
+    return source.model_copy(update=unset)
+
+
+def pick(table: Table, source: SeriesSource, is_output: bool) -> Reading:
+    """Take the rows, the values and their dates or labels from a table."""
+    if is_output and table.cells.is_cut_short and table.lines[-1] == table.cells.lines[-1]:
+        raise InputError(f"{table.path}, line {table.lines[-1]}: the row is cut short.")
+    table = table.where(source.where)
+    label = None if source.label is None else table.find(source.label, "label")
+    dating = date_columns(table, source) if label is None else []
+    keys = dating if label is None else [label]
+    column = _value_column(table, source, keys)
+    if not keys:
+        _refuse_empty_rows(table)
+
+    dates, note = read_dates(table, dating, source) if dating else (None, None)
+    values, gaps = parse_values(
+        table.words(column), table.lines, table.cells, source.codes, is_output
+    )
+    reading = Reading(values, table.names[column] or None, dates, None, table.lines, gaps)
+    reading.notes = table.notes + ([note] if note else [])
+    if label is not None:
+        reading.labels = list(map(str, table.words(label)))
+        if "" in reading.labels:
+            line = table.lines[reading.labels.index("")]
+            raise InputError(f"{table.path}, line {line}: the `label` is blank. Fill it in.")
+    reading.remedy_for_repeats = "Remove one of the two, pick one series with `where`" + (
+        ", or add the time of day to `date`." if dating else "."
+    )
+    return reading
+
+
+def _value_column(table: Table, source: SeriesSource, keys: list[int]) -> int:
+    if source.column is not None:
+        column = table.find(source.column, "column")
+        if column in keys or table.kinds[column] in ("date", "time"):
+            raise SelectionError(
+                f"{table.path}: `column` {source.column!r} holds the dates or labels. "
+                "Name the column of values; numbers count from 1."
+            )
+        return column
+    taken = {*keys, *(table.find(column, "where") for column in source.where or {})}
+    others = [n for n, kind in enumerate(table.kinds) if n not in taken and kind != "date"]
+    numeric = [
+        n for n in others if table.kinds[n] == "number" or any(map(is_number, set(table.words(n))))
+    ]
+    if table.headers and len(numeric) > 1 and not table.names[0] and _counts_up(table):
+        numeric = [n for n in numeric if n != 0]  # a data frame's row numbers
+    if len(numeric) == 1 or len(others) == 1:
+        return (numeric or others)[0]
+    if not numeric:
+        raise InputError(f"{table.path}: no column holds values. Check the file, or give `column`.")
+    titles = ", ".join(map(table.title, numeric[:30])) + (", ..." if len(numeric) > 30 else "")
+    raise SelectionError(f"{table.path}: several columns hold numbers. Give `column`: {titles}.")
+
+
+def _counts_up(table: Table) -> bool:
+    """Tell whether the first column is an index: whole numbers that rise in equal steps."""
+    try:
+        numbers = [table.cells.number(word) for word in table.words(0)]
+    except ValueError:
+        return False
+    steps = {after - before for before, after in pairwise(numbers)}
+    return len(table.kinds) > 1 and len(steps) == 1 and min(steps) > 0
+
+
+def _refuse_empty_rows(table: Table) -> None:
+    """With no dates, dropping a row that was a gap would move every later value up a step."""
+    inside = [line for line in table.cells.empty_lines if table.lines[0] < line < table.lines[-1]]
+    is_double_spaced = len(table.lines) > 3 and len({b - a for a, b in pairwise(table.lines)}) == 1
+    if inside and not is_double_spaced and "text" not in table.kinds and not _counts_up(table):
+        raise InputError(
+            f"{table.path}, line {min(inside)}: among values with no dates, an empty row may or "
+            "may not be a gap. Write NA in it, or remove it."
+        )

@@ -1,0 +1,67 @@
+"""How well the best run fits each target in each period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydropso.arrays import Floats
+from hydropso.metrics.formulas import METRICS, evaluate
+from hydropso.results.record import Record, TargetRecord
+
+COMMON_METRICS = ("nse", "kge", "pbias", "rmse", "r2")
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The steps of one period that have both values, with their scores; NaN where undefined.
+
+    `score` is the target's own metric, and `common` holds COMMON_METRICS by name.
+    """
+
+    target: TargetRecord
+    period: str
+    simulated: Floats
+    observed: Floats
+    score: float
+    common: dict[str, float]
+
+    @property
+    def gaps(self) -> int:
+        """How many steps of the period could not be compared."""
+        return len(self.target.periods[self.period]) - len(self.observed)
+
+
+def fits(record: Record, target: TargetRecord) -> list[Fit]:
+    """Return the best run's fit to a target in each of its periods."""
+    series = record.best_series[target.columns]
+    found = []
+    for period, steps in target.periods.items():
+        known = steps[np.isfinite(series[steps]) & np.isfinite(target.observed[steps])]
+        simulated, observed = series[known], target.observed[known]
+        common = {
+            name: float(evaluate(METRICS[name].formula, simulated, observed))
+            if len(known)
+            else np.nan
+            for name in COMMON_METRICS
+        }
+        found.append(Fit(target, period, simulated, observed, target.best_scores[period], common))
+    return found
+
+
+def regression(fit: Fit) -> tuple[float, float]:
+    """Return the slope and intercept of simulated on observed; NaN for constant observations."""
+    if len(fit.observed) < 2 or np.ptp(fit.observed) == 0:
+        return np.nan, np.nan
+    centred = fit.observed - fit.observed.mean()
+    slope = float(centred @ fit.simulated / (centred @ centred))
+    return slope, float(fit.simulated.mean() - slope * fit.observed.mean())
+
+
+def peak_window(target: TargetRecord, length: int) -> slice:
+    """Return `length` steps around the highest observation, from validation if there is one."""
+    steps = list(target.periods.values())[-1]
+    peak = steps[np.argmax(np.nan_to_num(target.observed[steps], nan=-np.inf))]
+    start = max(0, min(max(steps[0], peak - length // 2), steps[-1] + 1 - length))
+    return slice(int(start), int(start) + length)

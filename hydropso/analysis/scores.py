@@ -1,0 +1,113 @@
+"""The scores of a search: its progress, the range worth showing, and what is near the best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydropso.analysis.sample import Sample
+from hydropso.arrays import Booleans, Floats, Integers
+from hydropso.results.record import Record
+
+_EFFICIENCY_TOLERANCE = 0.02
+_LOG_RATIO = 300
+
+
+@dataclass(frozen=True)
+class ScoreWindow:
+    """The scores that an axis shows, from `low` to `high`. Worse ones are put on its edge."""
+
+    low: float
+    high: float
+    log: bool
+
+    def clip(self, scores: Floats) -> Floats:
+        """Move the scores outside the window onto its edge."""
+        return np.clip(scores, self.low, self.high)
+
+    def hides(self, scores: Floats) -> Booleans:
+        """Tell which scores lie outside."""
+        return (scores < self.low) | (scores > self.high)
+
+
+def is_efficiency(sample: Sample) -> bool:
+    """Whether the score behaves like NSE: a fit to observations, maximised, and at most 1."""
+    record = sample.record
+    return record.maximize and bool(record.targets) and 0 < sample.best_score <= 1
+
+
+def score_window(sample: Sample, rows: Integers) -> ScoreWindow:
+    """Choose an axis for the runs in `rows`, so that a few dreadful ones do not flatten it."""
+    record = sample.record
+    costs = record.costs[rows]
+    best, worst = float(costs.min()), float(costs.max())
+    if not record.maximize and best >= 0 and (positive := costs[costs > 0]).size:
+        typical = max(float(np.median(costs)), _starting_cost(record))
+        if typical > _LOG_RATIO * positive.min() and worst > _LOG_RATIO * positive.min():
+            return ScoreWindow(float(positive.min()), min(worst, 1e3 * typical), True)
+    if is_efficiency(sample):
+        limit = max(0.0, best + 0.5, float(np.median(costs)))
+    else:
+        typical = max(float(np.quantile(costs, 0.75)), _starting_cost(record))
+        limit = best + 2.5 * (typical - best) if typical > best else worst
+    if worst - best > 1.2 * (limit - best):
+        worst = limit
+    return ScoreWindow(*((0.0 - worst, 0.0 - best) if record.maximize else (best, worst)), False)
+
+
+def _starting_cost(record: Record) -> float:
+    """Return the median cost of the first runs, which are spread over the ranges."""
+    worked = ~np.isnan(record.scores)
+    count = max(10, int((record.iterations[worked] == record.iterations[worked][0]).sum()))
+    return float(np.median(record.costs[worked][:count]))
+
+
+def best_so_far(record: Record) -> Floats:
+    """Return the best feasible score after each run; NaN until there is one."""
+    costs = np.fmin.accumulate(np.where(record.is_feasible, record.costs, np.nan))
+    return np.asarray(-costs if record.maximize else costs)
+
+
+def tolerance(sample: Sample) -> float:
+    """Return the difference in score below which two runs are about equally good.
+
+    It is 0.02 for an efficiency. Otherwise it is 5 % of the best score, but no more than 2 % of
+    what the search has gained on its first runs.
+    """
+    if is_efficiency(sample):
+        return _EFFICIENCY_TOLERANCE
+    return min(0.05 * abs(sample.best_score), 0.02 * total_gain(sample))
+
+
+def total_gain(sample: Sample) -> float:
+    """Return by how much the best run beats a typical first run."""
+    return max(0.0, _starting_cost(sample.record) - float(sample.record.costs[sample.best_row]))
+
+
+def near_best_rows(sample: Sample) -> Integers:
+    """Return the feasible runs within `tolerance` of the best, whatever the threshold."""
+    record = sample.record
+    is_near = record.costs <= record.costs[sample.best_row] + tolerance(sample)
+    return np.flatnonzero(is_near & record.is_feasible)
+
+
+def iteration_ends(record: Record) -> Integers:
+    """Return how many runs had been made by the end of each row of the convergence table."""
+    return np.searchsorted(np.sort(record.iterations), record.convergence[:, 0], side="right")
+
+
+def particle_grid(record: Record) -> Integers:
+    """Return the row of each (particle, iteration), both from 1; -1 where there was no run."""
+    rows = np.flatnonzero((record.particles > 0) & (record.iterations > 0))
+    particles, iterations = record.particles[rows], record.iterations[rows]
+    grid = np.full((particles.max(initial=1), iterations.max(initial=1)), -1)
+    grid[particles - 1, iterations - 1] = rows
+    return grid
+
+
+def score_classes(sample: Sample) -> Floats:
+    """Return the rising edges of classes: the best 3, 10, 25, 50, 75 and 100 % of the runs."""
+    shares = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
+    levels = 1 - shares if sample.record.maximize else shares
+    return np.unique(np.quantile(sample.record.scores[sample.rows], levels))

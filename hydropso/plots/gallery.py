@@ -1,0 +1,92 @@
+"""Which figures a run has, under hydroPSO's file names, and their rendering."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from hydropso import plots
+from hydropso.analysis.sample import Names, dimensions, select
+from hydropso.plots.signatures import has_regime, is_series
+from hydropso.results.reading import Run
+
+FORMATS = ("png", "svg", "pdf")
+# Stored in each file, so that ours can be told from pictures that must not be overwritten.
+MAKER = "hydropso for Python"
+
+_DPI = 200
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A rendered figure: the name of the function that drew it, its file's stem and its bytes."""
+
+    kind: str
+    stem: str
+    content: bytes
+
+
+def draw_all(
+    run: Run,
+    format: str = "png",
+    threshold: float | None = None,
+    weights: ArrayLike | None = None,
+    parameters: Names = None,
+) -> list[Picture]:
+    """Render every figure that applies to the run."""
+    return [
+        Picture(draw.func.__name__, stem, render(draw(run), format))
+        for stem, draw in _figures(run, threshold, weights, parameters).items()
+    ]
+
+
+def render(figure: Figure, format: str) -> bytes:
+    """Return a figure as the contents of a file."""
+    stream = io.BytesIO()
+    metadata = {"Software" if format == "png" else "Creator": MAKER}
+    figure.savefig(stream, format=format, dpi=_DPI, metadata=metadata)
+    return stream.getvalue()
+
+
+def _figures(
+    run: Run, threshold: float | None, weights: ArrayLike | None, parameters: Names
+) -> dict[str, partial[Figure]]:
+    record = select(run, threshold, weights).record
+    targets, parameter_count = record.targets, len(dimensions(record, parameters))
+    is_search = record.provenance.kind == "search"
+    has_series = any(map(is_series, targets))
+    is_observed = any(np.isfinite(target.observed).any() for target in targets)
+    scatter_suffix = "-Corr" if any(target.is_dated for target in targets) else ""
+
+    def of_runs(draw: Callable[..., Figure], **more: Names) -> partial[Figure]:
+        return partial(draw, threshold=threshold, weights=weights, **more)
+
+    of_parameters = partial(of_runs, parameters=parameters)
+    candidates = {
+        "ModelOut_BestSim_vs_Obs-ggof": (partial(plots.hydrograph), bool(targets)),
+        f"ModelOut_BestSim_vs_Obs{scatter_suffix}": (partial(plots.scatter), is_observed),
+        "ModelOut_Band": (of_runs(plots.band), bool(targets)),
+        "ModelOut_FlowDuration": (of_runs(plots.flow_duration), has_series),
+        "ModelOut_Regime": (of_runs(plots.regime), any(map(has_regime, targets))),
+        "ModelOut_Quantiles": (of_runs(plots.quantile_ecdf), has_series),
+        "Params_DottyPlots": (of_parameters(plots.dotty), True),
+        "Params_Boxplots": (of_parameters(plots.boxplots), True),
+        "Params_ECDFs": (of_parameters(plots.ecdf), True),
+        "Params_Histograms": (of_parameters(plots.histograms), True),
+        "Params_dp3d": (of_parameters(plots.pairs), parameter_count > 1),
+        "Params_Pairs": (of_parameters(plots.correlations), True),
+        "ConvergenceMeasures": (of_runs(plots.convergence), is_search),
+        "Particles_GofPerIter": (of_runs(plots.particle_scores), is_search),
+        "Params_ValuesPerRun": (of_parameters(plots.values_per_run), is_search),
+        "Velocities_ValuePerRun": (
+            of_parameters(plots.velocities),
+            is_search and not np.isnan(record.velocities).all(),
+        ),
+    }
+    return {stem: draw for stem, (draw, applies) in candidates.items() if applies}

@@ -1,0 +1,250 @@
+"""Simulations against observations, step by step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from hydropso.analysis.ensemble import Band, band_of
+from hydropso.analysis.fit import Fit, fits, peak_window, regression
+from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, Sample, chosen_targets, select
+from hydropso.arrays import Floats, Integers
+from hydropso.errors import InputError
+from hydropso.plots import style
+from hydropso.results.reading import RunOrFolder
+from hydropso.results.record import Record, TargetRecord
+
+MAX_TARGETS = 8
+
+_ZOOM_STEPS = 240
+_VALIDATION_SHADE = "#FBF3E1"
+
+
+def hydrograph(run: RunOrFolder, *, targets: Names = None) -> Figure:
+    """Plot the best simulation and the observations, with each period's scores."""
+    sample = select(run)
+    shown, left_out = shown_targets(sample.record, targets)
+    figure = _series_figure(sample, shown, {})
+    return style.finish(figure, "Best simulation", _series_keys(shown), left_out.strip())
+
+
+def band(
+    run: RunOrFolder,
+    *,
+    threshold: float | None = None,
+    weights: ArrayLike | None = None,
+    targets: Names = None,
+) -> Figure:
+    """Plot the 95 % band of the behavioural simulations, with its P-factor and R-factor."""
+    sample = select(run, threshold, weights)
+    shown, left_out = shown_targets(sample.record, targets)
+    figure = _series_figure(sample, shown, {each.name: band_of(sample, each) for each in shown})
+    keys = [style.area_key("95 % band", style.BAND), *_series_keys(shown)]
+    note = (
+        f"{sample.describe()} P-factor: share of the observations inside the band. R-factor: its "
+        f"mean width over their standard deviation. {NOT_A_POSTERIOR}{left_out}"
+    )
+    return style.finish(figure, "Band of the simulations", keys, note)
+
+
+def scatter(run: RunOrFolder, *, targets: Names = None) -> Figure:
+    """Plot the best simulation against the observations, for each period."""
+    record = select(run).record
+    shown, left_out = shown_targets(record, targets)
+    compared = [fit for target in shown for fit in fits(record, target) if len(fit.observed)]
+    if not compared:
+        raise InputError(f"{record.directory}: it holds no observations to compare with.")
+    columns = min(len(compared), 2 if len(compared) <= 4 else 4)
+    height, width = (1.95, style.WIDTH) if columns == 4 else (3.3, max(4.2, 3.6 * columns))
+    figure, grid = style.panel_grid(len(compared), columns, height, width=width)
+    for axes, fit in zip(grid, compared, strict=True):
+        alike = [each for each in compared if each.target is fit.target]
+        every = np.concatenate([[each.observed, each.simulated] for each in alike], axis=1)
+        _draw_scatter(axes, fit, style.padded(every.min(), every.max()), 88 // columns)
+    keys = [
+        style.line_key("1:1", color=style.INK, linewidth=0.7),
+        style.line_key("regression", color=style.VERMILION, linewidth=1, linestyle="--"),
+    ]
+    return style.finish(figure, "Simulated against observed", keys, left_out.strip())
+
+
+def shown_targets(
+    record: Record, names: Names, suits: Callable[[TargetRecord], bool] | None = None
+) -> tuple[list[TargetRecord], str]:
+    """Return the targets named, or the weightiest that fit, and a sentence if any are left out."""
+    every = list(filter(suits, chosen_targets(record, names)))
+    if names is not None or len(every) <= MAX_TARGETS:
+        return every, ""
+    kept = sorted(every, key=lambda target: -target.weight)[:MAX_TARGETS]
+    note = f" Shown are {MAX_TARGETS} of the {len(every)} targets."
+    return [target for target in every if target in kept], note
+
+
+def _draw_scatter(axes: Axes, fit: Fit, limits: list[float], characters: int) -> None:
+    slope, intercept = regression(fit)
+    ends = np.array(limits)
+    axes.plot(ends, ends, color=style.INK, linewidth=0.7)
+    axes.plot(fit.observed, fit.simulated, color=style.BLUE, **style.dot_style(len(fit.observed)))
+    axes.plot(ends, intercept + slope * ends, color=style.VERMILION, linewidth=1, linestyle="--")
+    for which in "xy":
+        style.set_scale(axes, which, log=False, ticks=max(3, characters // 8))
+    axes.set(xlim=limits, ylim=limits, xlabel="Observed", ylabel="Simulated")
+    axes.set_box_aspect(1)
+    style.panel_title(axes, style.wrapped(f"{fit.target.name}, {fit.period}", characters, 2))
+    text = f"r² {style.number(fit.common['r2'])}\nslope {style.number(slope)}"
+    text += f"\nn {len(fit.observed):,}"
+    axes.text(0.04, 0.97, text, transform=axes.transAxes, va="top", fontsize=style.TICK_SIZE)
+
+
+def _series_keys(shown: list[TargetRecord]) -> list[Artist]:
+    is_points = all(target.is_labelled for target in shown)
+    observed = style.line_key("observed", color=style.INK, linewidth=0.9)
+    best = style.line_key("best run", color=style.VERMILION, linewidth=0.9)
+    keys = [
+        style.dot_key("observed", style.INK) if is_points else observed,
+        style.dot_key("best run", style.VERMILION, "D") if is_points else best,
+    ]
+    if all(np.isnan(target.observed).all() for target in shown):
+        del keys[0]
+    if any("validation" in target.periods for target in shown):
+        keys.append(style.area_key("validation", _VALIDATION_SHADE))
+    return keys
+
+
+def _series_figure(sample: Sample, shown: list[TargetRecord], bands: dict[str, Band]) -> Figure:
+    """Give each target a panel, and a long series a second that shows its highest peak."""
+    views = []
+    for target in shown:
+        views.append((target, slice(None)))
+        if len(shown) <= 2 and len(target.steps) > 3 * _ZOOM_STEPS and not target.is_labelled:
+            views.append((target, peak_window(target, _ZOOM_STEPS)))
+    height = {1: 3.0, 2: 2.4}.get(len(views), 1.9) + 0.5 * any(t.is_labelled for t in shown)
+    figure, grid = style.panel_grid(len(views), 1, height)
+    for axes, (target, window) in zip(grid, views, strict=True):
+        spread = bands.get(target.name)
+        _draw_series(axes, sample.record, target, window, spread)
+        if window.start is not None:
+            where = " of the validation period" if "validation" in target.periods else ""
+            style.panel_title(axes, f"Around the highest observation{where}")
+        elif spread is None:
+            _head_periods(axes, {fit.period: _scores(fit) for fit in fits(sample.record, target)})
+        else:
+            _head_periods(axes, {period: _factors(spread, period) for period in target.periods})
+    figure.align_ylabels()
+    return figure
+
+
+def _scores(fit: Fit) -> str:
+    common = {"NSE": fit.common["nse"], "KGE": fit.common["kge"]}
+    scores = {fit.target.label: fit.score} | {
+        k: v for k, v in common.items() if k != fit.target.label
+    }
+    parts = [f"{k} {style.number(v)}" for k, v in list(scores.items())[:2] if np.isfinite(v)]
+    if np.isfinite(bias := fit.common["pbias"]) and fit.target.label != "PBIAS":
+        parts.append(f"PBIAS {bias:+.1f} %".replace("-", "−"))
+    return style.plain(", ".join(parts))
+
+
+def _factors(spread: Band, period: str) -> str:
+    factors = {"P-factor": spread.p_factor[period], "R-factor": spread.r_factor[period]}
+    return ", ".join(f"{name} {value:.2f}" for name, value in factors.items() if np.isfinite(value))
+
+
+def _head_periods(axes: Axes, texts: dict[str, str]) -> None:
+    lines = [f"{period.capitalize()}: {text}" for period, text in texts.items() if text]
+    is_long = sum(map(len, lines)) > 96
+    style.panel_title(axes, ("\n" if is_long else "      ").join(lines))
+
+
+def _draw_series(
+    axes: Axes, record: Record, target: TargetRecord, window: slice, spread: Band | None
+) -> None:
+    x = _step_axis(axes, target, window)
+    observed, best = target.observed[window], record.best_series[target.columns][window]
+    edges = (
+        [] if spread is None else [spread.table[e].to_numpy()[window] for e in ("lower", "upper")]
+    )
+    if target.is_labelled:
+        size = float(np.interp(len(x), [20, 300], [4, 1.8]))
+        if edges:
+            axes.vlines(x, *edges, color=style.BAND, linewidth=2 * size)
+        axes.plot(x, best, "D", color=style.VERMILION, markersize=size, markeredgewidth=0)
+        axes.plot(x, observed, "o", color=style.INK, markersize=0.8 * size, markeredgewidth=0)
+    else:
+        _draw_lines(axes, x, observed, best, edges)
+    for first, last in _stretches(target.periods.get("validation", np.array([], int))):
+        ends = _positions(target)[[first, last]] + (np.array([-0.5, 0.5]) * target.is_labelled)
+        axes.axvspan(*ends, color=_VALIDATION_SHADE, linewidth=0, zorder=0)
+    style.set_scale(axes, "y", log=False, ticks=5)
+    axes.set_ylim(*_value_limits(np.r_[observed, best], edges))
+    axes.set_ylabel(style.wrapped(target.name, 24))
+    style.light_grid(axes)
+
+
+def _draw_lines(axes: Axes, x: Floats, observed: Floats, best: Floats, edges: list[Floats]) -> None:
+    # No line may bridge the time between two periods, or a long break in the record.
+    lengths = np.diff(x)
+    breaks = 1 + np.flatnonzero(lengths > 5 * np.median(lengths)) if len(lengths) else []
+    x = np.insert(x, breaks, x[breaks])
+    observed, best, *edges = (np.insert(y, breaks, np.nan) for y in (observed, best, *edges))
+    width = float(np.interp(len(x), [300, 3000], [1.0, 0.5]))
+    if edges:
+        axes.fill_between(x, *edges, color=style.BAND, linewidth=0.3, rasterized=len(x) > 10_000)
+    for values, color in ((observed, style.INK), (best, style.VERMILION)):
+        axes.plot(x, values, color=color, linewidth=width, alpha=0.9)
+        is_gap = np.isnan(np.pad(values, 1, constant_values=np.nan))
+        is_alone = ~is_gap[1:-1] & is_gap[:-2] & is_gap[2:]
+        axes.plot(x[is_alone], values[is_alone], "o", color=color, markersize=1.8, zorder=3)
+
+
+def _value_limits(values: Floats, edges: list[Floats]) -> list[float]:
+    """Make room for the band, but not so much that it flattens the observations."""
+    low, high = _finite_range(values)
+    if edges:
+        band_low, band_high = _finite_range(np.concatenate([values, *edges]))
+        low, high = max(band_low, low - (high - low) / 2), min(band_high, high + (high - low) / 2)
+    return style.padded(low, high, share=0.03)
+
+
+def _finite_range(values: Floats) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
+
+
+def _positions(target: TargetRecord) -> Floats:
+    if target.is_labelled:
+        return np.arange(len(target.steps), dtype=float)
+    to_number: Any = dates.date2num if target.is_dated else np.asarray
+    return np.asarray(to_number(target.steps.to_numpy()), float)
+
+
+def _step_axis(axes: Axes, target: TargetRecord, window: slice) -> Floats:
+    x = _positions(target)[window]
+    margin = 0.6 if target.is_labelled or len(x) == 1 else 0.004 * (x.max() - x.min())
+    axes.set_xlim(x.min() - margin, x.max() + margin)
+    if target.is_dated:
+        date_axis: Any = dates
+        locator = date_axis.AutoDateLocator("UTC", minticks=4, maxticks=12)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(date_axis.ConciseDateFormatter(locator, "UTC"))
+    elif target.is_labelled:
+        every = slice(None, None, -(-len(x) // 45))
+        labels = [style.wrapped(label, 16, 1) for label in target.steps[every]]
+        axes.set_xticks(x[every], labels, rotation=90 if sum(map(len, labels)) > 80 else 0)
+    else:
+        style.set_scale(axes, "x", log=False, ticks=8, integer=target.steps.dtype.kind != "f")
+        axes.set_xlabel("Step")
+    return x
+
+
+def _stretches(steps: Integers) -> list[tuple[int, int]]:
+    """Return the first and last of each unbroken stretch of positions."""
+    parts = np.split(steps, 1 + np.flatnonzero(np.diff(steps) != 1))
+    return [(int(part[0]), int(part[-1])) for part in parts if len(part)]

@@ -1,0 +1,272 @@
+"""The look that all figures share, set on each artist so that rcParams is never changed."""
+
+from __future__ import annotations
+
+import functools
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.text import Text
+
+# From the palette of Okabe and Ito (2008), which stays distinct under colour blindness.
+BLUE, SKY, VERMILION, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#E69F00"
+INK, GREY, PALE = "#1A1A1A", "#666666", "#BBBBBB"
+BAND = "#B5DAF0"
+
+WIDTH = 7.2  # inches: the full width of a journal's page
+TITLE_SIZE, LABEL_SIZE, TICK_SIZE = 10, 8.5, 7.5
+
+_HEAD_INCHES, _FOOT_INCHES, _LINE_INCHES = 0.34, 0.06, 0.135
+_WIDE_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "PingFang SC",
+    "Arial Unicode MS",
+    "WenQuanYi Zen Hei",
+)
+
+
+def plain(text: object) -> str:
+    """Keep a user's text from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def wrapped(name: object, width: int, lines: int = 3) -> str:
+    """Break a user's name into short lines. If it is still too long, its middle is left out."""
+    text, room = " ".join(str(name).split()), width * lines
+    if len(text) > room:
+        text = f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"
+    # Underscores and dots are good places to break, which textwrap does only at spaces.
+    pieces = [""]
+    for word in text.replace("_", "_\0").replace(".", ".\0").replace(" ", " \0").split("\0"):
+        if len(pieces[-1] + word.rstrip()) > width and pieces[-1]:
+            pieces.append("")
+        pieces[-1] += word
+    if len(pieces) > lines or max(len(piece.rstrip()) for piece in pieces) > width:
+        pieces = [text[start : start + width] for start in range(0, len(text), width)]
+    return plain("\n".join(piece.strip() for piece in pieces))
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Write a number briefly, without an exponent unless it is very large or small."""
+    if not math.isfinite(value):
+        return "n/a"
+    text = f"{value + 0.0:.{digits}g}"
+    if "e" in text:
+        mantissa, exponent = text.split("e")
+        text = f"{value:.0f}" if 0 <= int(exponent) < 6 else f"{mantissa}e{int(exponent)}"
+    return text.replace("-", "−")
+
+
+def distinct_numbers(values: Sequence[float], digits: int = 3) -> list[str]:
+    """Write numbers with as many digits as it takes to tell them apart."""
+    while digits < 15 and len({number(value, digits) for value in values}) < len(set(values)):
+        digits += 1
+    return [number(value, digits) for value in values]
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    """Return a Figure that pyplot knows nothing of; `height` is that of its panels."""
+    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+
+
+def panel_grid(
+    count: int, columns: int, panel_height: float, *, sharey: bool = False, width: float = WIDTH
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` styled panels, in rows of `columns`."""
+    rows = math.ceil(count / columns)
+    figure = new_figure(rows * panel_height + 0.2, width)
+    grid = figure.add_gridspec(rows, columns)
+    panels: list[Axes] = []
+    for index in range(count):
+        shared = panels[0] if sharey and panels else None
+        panels.append(styled(figure.add_subplot(grid[divmod(index, columns)], sharey=shared)))
+        if sharey and index % columns:
+            panels[-1].tick_params(labelleft=False)
+    return figure, panels
+
+
+def styled(axes: Axes) -> Axes:
+    """Give a panel light spines and small ticks."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set(color=GREY, linewidth=0.6)
+    axes.tick_params(labelsize=TICK_SIZE, length=2.5, width=0.6, color=GREY, pad=2)
+    axes.tick_params(which="minor", length=1.5, width=0.4, color=GREY)
+    axes.set_axisbelow(True)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(LABEL_SIZE)
+        axis.get_offset_text().set_fontsize(TICK_SIZE)
+    return axes
+
+
+def light_grid(axes: Axes) -> None:
+    """Rule faint horizontal lines."""
+    axes.grid(axis="y", color="#E6E6E6", linewidth=0.5)
+
+
+def panel_title(axes: Axes, text: str) -> None:
+    """Head a panel. A fixed height spares matplotlib a slow search for a free one."""
+    axes.set_title(text, fontsize=LABEL_SIZE, loc="left", y=1.0, pad=4)
+
+
+def set_scale(axes: Axes, which: str, *, log: bool, ticks: int, integer: bool = False) -> None:
+    """Give the "x" or "y" axis its scale, and about `ticks` plainly written ticks."""
+    axis: Axis = getattr(axes, f"{which}axis")
+    if log:
+        getattr(axes, f"set_{which}scale")("log")
+        axis.set_major_locator(_LogTicks(ticks))
+        axis.set_minor_locator(ticker.NullLocator())
+    else:
+        steps = [1, 2, 5, 10] if integer else [1, 2, 2.5, 5, 10]
+        axis.set_major_locator(ticker.MaxNLocator(ticks, steps=steps, integer=integer))
+    axis.set_major_formatter(_PlainTicks())
+
+
+class _LogTicks(ticker.Locator):
+    """Round numbers on a logarithmic axis, however few or many decades it spans."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        decades = np.arange(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
+        for multiples in ([1, 2, 5], [1, 3], [1]):
+            places = np.outer(10.0**decades, multiples).ravel()
+            places = places[(places >= low) & (places <= high)]
+            if len(places) <= self.count + 1:
+                break
+        if len(places) < 2:
+            places = np.array(ticker.MaxNLocator(self.count).tick_values(low, high))
+            return [float(place) for place in places if low <= place <= high]
+        return [float(place) for place in places[:: math.ceil(len(places) / (self.count + 1))]]
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        if self.axis is not None:
+            default = ticker.LogLocator()
+            default.set_axis(self.axis)
+            return default.nonsingular(v0, v1)
+        return v0, v1
+
+
+class _PlainTicks(ticker.Formatter):
+    """Whole numbers on each tick, rather than an offset in the corner."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return number(x, 10)
+
+
+def padded(low: float, high: float, *, log: bool = False, share: float = 0.04) -> list[float]:
+    """Return limits a little wider than a range, which may be a single value."""
+    if log:
+        return [math.exp(end) for end in padded(math.log(low), math.log(high), share=share)]
+    margin = share * (high - low) if high - low > 1e-12 * abs(high) else 0.05 * (abs(high) or 1)
+    return [low - margin, high + margin]
+
+
+def dot_style(count: int) -> dict[str, Any]:
+    """Return the keywords of `plot` for a cloud of `count` points."""
+    size = float(np.interp(math.log10(max(count, 1)), [1.5, 2.5, 4.5], [3.4, 2.4, 1.0]))
+    alpha = float(np.interp(math.log10(max(count, 1)), [1.5, 2.5, 4.5], [0.8, 0.55, 0.3]))
+    return {
+        "linestyle": "none",
+        "marker": "o",
+        "markersize": size,
+        "markeredgewidth": 0,
+        "alpha": alpha,
+        "rasterized": count > 2000,
+    }
+
+
+BEST_STYLE: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "D",
+    "markersize": 4.5,
+    "color": VERMILION,
+    "markeredgecolor": "white",
+    "markeredgewidth": 0.6,
+    "zorder": 5,
+}
+
+
+def dot_key(label: str, color: str, marker: str = "o") -> Artist:
+    """Return a legend entry for points."""
+    return Line2D([], [], linestyle="none", marker=marker, markersize=3.5, color=color, label=label)
+
+
+def line_key(label: str, **style: Any) -> Artist:
+    """Return a legend entry for a line."""
+    return Line2D([], [], label=label, **style)
+
+
+def area_key(label: str, color: str) -> Artist:
+    """Return a legend entry for a filled area."""
+    return Patch(facecolor=color, linewidth=0, label=label)
+
+
+def finish(figure: Figure, title: str, keys: Sequence[Artist] = (), note: str = "") -> Figure:
+    """Add the title and legend above the panels, and below them the note on what is shown."""
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap(note, int(17.5 * width))
+    key_inches = sum(0.42 + 0.058 * len(str(key.get_label())) for key in keys)
+    is_crowded = key_inches + 0.095 * len(title) > width
+    head = _HEAD_INCHES + (0.2 if is_crowded else 0)
+    foot = _FOOT_INCHES + _LINE_INCHES * len(lines)
+    total = height + head + foot
+    figure.set_size_inches(width, total)
+    engine: Any = figure.get_layout_engine()
+    if engine is None:
+        pars = figure.subplotpars
+        bottom, top = ((foot + share * height) / total for share in (pars.bottom, pars.top))
+        figure.subplots_adjust(bottom=bottom, top=top)
+    else:
+        engine.set(rect=(0, foot / total, 1, height / total), w_pad=0.05, h_pad=0.045)
+        engine.set(wspace=0.03, hspace=0.02)
+
+    left, middle = 0.06 / width, 1 - 0.17 / total
+    heading = {"fontsize": TITLE_SIZE, "fontweight": "bold", "gid": "title"}
+    figure.text(left, middle, title, va="center", **heading)
+    if lines:
+        footing = {"fontsize": 7, "color": GREY, "gid": "note"}
+        figure.text(left, 0.05 / total, plain("\n".join(lines)), va="bottom", **footing)
+    if keys:
+        figure.legend(
+            handles=keys,
+            loc="center left" if is_crowded else "center right",
+            bbox_to_anchor=(0, middle - 0.22 / total) if is_crowded else (1, middle),
+            ncols=len(keys),
+            frameon=False,
+            fontsize=TICK_SIZE,
+            handlelength=1.5,
+            handletextpad=0.5,
+            columnspacing=1.2,
+        ).set_in_layout(False)
+    _add_wide_fonts(figure)
+    return figure
+
+
+def _add_wide_fonts(figure: Figure) -> None:
+    """Let names in Chinese, Japanese or Korean fall back on a font that has their glyphs."""
+    if fonts := _installed_wide_fonts():
+        for text in figure.findobj(Text):
+            if max(text.get_text(), default=" ") >= "\u2e80":
+                text.set_fontfamily([*text.get_fontfamily(), *fonts])
+
+
+@functools.cache
+def _installed_wide_fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [name for name in _WIDE_FONTS if name in installed]

@@ -1,0 +1,139 @@
+"""Load a result folder from its journal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hydropso.arrays import Floats, Integers
+from hydropso.errors import InputError
+from hydropso.results.convergence import as_scores, convergence_table
+from hydropso.results.journal import Journal, RunTable
+from hydropso.results.notes import EndingNote, StudyNote, TargetNote
+from hydropso.results.record import Failure, Provenance, Record, TargetRecord
+
+
+def load_journal(directory: Path) -> Record:
+    """Take a snapshot of a journal, which another process may be writing."""
+    with closing(Journal(directory)) as journal:
+        # Read against the order of writing, so that whatever is mentioned is there.
+        ending: EndingNote | None = journal.note("ending")
+        iterations = journal.iterations()
+        runs = journal.runs()
+        targets: list[TargetNote] = journal.note("targets") or []
+        study: StudyNote | None = journal.note("study")
+        failures = _failures(journal, runs)
+    if study is None:
+        raise InputError(f"{directory}: nothing is recorded yet. Try again after a model run.")
+
+    shape = (len(runs), len(study["parameters"]))
+    best_row = runs.best_row()
+    width = sum(len(target["steps"]) for target in targets)
+    elapsed = float(iterations.elapsed[-1]) if len(iterations) else None
+    return Record(
+        directory=directory,
+        parameters=study["parameters"],
+        label=study["label"],
+        maximize=study["maximize"],
+        iterations=runs.iteration,
+        particles=runs.particle,
+        scores=as_scores(runs.cost, study["maximize"]),
+        is_feasible=runs.violation <= 0,
+        values=runs.parameters.reshape(shape),
+        velocities=runs.velocity if runs.velocity.shape == shape else np.full(shape, np.nan),
+        best_row=best_row,
+        convergence=convergence_table(iterations, study["maximize"]),
+        targets=_targets(targets, None if best_row is None else runs.scores[best_row]),
+        read_series=_JournalSeries(directory.resolve(), runs, width),
+        failures=failures,
+        provenance=Provenance(
+            kind=study["kind"],
+            model=study["model"],
+            options=study["options"],
+            job=study["job"],
+            versions=study["versions"],
+            started=study["started"],
+            ending=ending.get("message", "") if ending else None,
+            elapsed=ending.get("elapsed", elapsed) if ending else elapsed,
+            violations=ending.get("violations", []) if ending else [],
+        ),
+    )
+
+
+def _failures(journal: Journal, runs: RunTable) -> list[Failure]:
+    rows_by_cause: dict[str, list[int]] = {}
+    for row in np.flatnonzero(~np.isfinite(runs.cost)).tolist():
+        rows_by_cause.setdefault(runs.cause[row] or "no finite score", []).append(row)
+    failures = [
+        Failure(cause, np.array(rows), journal.detail(runs.number[rows[0]]))
+        for cause, rows in rows_by_cause.items()
+    ]
+    return sorted(failures, key=lambda failure: -len(failure.rows))
+
+
+def _targets(notes: list[TargetNote], best_scores: Floats | None) -> list[TargetRecord]:
+    scores = np.full(2 * len(notes), np.nan)
+    if best_scores is not None and best_scores.shape == scores.shape:
+        scores = best_scores
+    targets, start = [], 0
+    for note, pair in zip(notes, scores.reshape(-1, 2).tolist(), strict=True):
+        listed = {"calibration": note["calibration"], "validation": note["validation"]}
+        columns = slice(start, start + len(note["steps"]))
+        targets.append(
+            TargetRecord(
+                name=note["name"],
+                label=note["label"],
+                maximize=note["maximize"],
+                weight=note["weight"],
+                steps=_steps(note),
+                observed=np.array(note["observed"], float),
+                periods={name: np.array(steps) for name, steps in listed.items() if steps},
+                best_scores=dict(zip(listed, pair, strict=True)),
+                columns=columns,
+            )
+        )
+        start = columns.stop
+    return targets
+
+
+def _steps(note: TargetNote) -> pd.Index:
+    if note["step_kind"] == "label":
+        return pd.Index([str(step) for step in note["steps"]], dtype=object)
+    if note["step_kind"] == "number":
+        return pd.Index(note["steps"])
+    # In seconds, because nanoseconds end in 2262 and climate runs do not.
+    return pd.DatetimeIndex(np.array(note["steps"], "datetime64[s]"))
+
+
+@dataclass(frozen=True, eq=False)
+class _JournalSeries:
+    """Reads series on demand, holding no connection in between."""
+
+    directory: Path
+    runs: RunTable
+    width: int
+
+    def __call__(self, rows: Integers) -> Iterator[Floats]:
+        with closing(Journal(self.directory)) as journal:
+            self._check_unchanged(journal)
+            for row in rows:
+                series = journal.simulated(self.runs.number[row])
+                yield np.full(self.width, np.nan) if series is None else series
+
+    def _check_unchanged(self, journal: Journal) -> None:
+        if not len(self.runs):
+            return
+        last = int(self.runs.number[-1])
+        again = journal.runs(after=last - 1, until=last)
+        if (again.cost.tolist(), again.seconds.tolist()) != (
+            self.runs.cost[-1:].tolist(),
+            self.runs.seconds[-1:].tolist(),
+        ):
+            raise InputError(
+                f"{self.directory}: it holds another run than when it was read. Read it again."
+            )

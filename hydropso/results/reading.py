@@ -1,0 +1,161 @@
+"""`read_results`: a result folder as pandas tables."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hydropso.arrays import Floats, Integers
+from hydropso.errors import InputError
+from hydropso.results.convergence import CONVERGENCE_COLUMNS
+from hydropso.results.journal import JOURNAL_NAME
+from hydropso.results.journal_reading import load_journal
+from hydropso.results.record import Record
+from hydropso.results.text_reading import load_text
+
+_RUN_COLUMNS = ("Iter", "Part", "GoF")
+
+
+class Run:
+    """The results in a folder, as they were when `read_results` read it.
+
+    `particles`, `velocities` and `model_out` share their index: one row for each model run.
+
+    Attributes
+    ----------
+    directory
+        The folder.
+    label
+        The name of the score, such as "NSE".
+    maximize
+        Whether a higher score is better.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self.directory = record.directory
+        self.label = record.label
+        self.maximize = record.maximize
+
+    def __repr__(self) -> str:
+        record = self._record
+        best = "none" if record.best_row is None else f"{record.scores[record.best_row]:.6g}"
+        return f"<Run {self.directory}: {len(record)} model runs, best {self.label} {best}>"
+
+    @cached_property
+    def particles(self) -> pd.DataFrame:
+        """Iter, Part, GoF and the parameters. GoF is NaN if the run failed; Part 0 is local search.
+
+        A parameter that is itself named Iter, Part or GoF gets the suffix ".1".
+        """
+        return self._run_table(self._record.values)
+
+    @cached_property
+    def velocities(self) -> pd.DataFrame:
+        """As `particles`, with the velocity held on arrival in the parameters' own units."""
+        return self._run_table(self._record.velocities)
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame:
+        """The columns of ConvergenceMeasures.txt, one row for each complete iteration."""
+        table = pd.DataFrame(self._record.convergence, columns=CONVERGENCE_COLUMNS, copy=True)
+        return table.astype({"Iter": np.int64})
+
+    @cached_property
+    def model_out(self) -> pd.DataFrame:
+        """The simulated values of the calibration period, one column for each step.
+
+        It is read on first use. With several targets the columns are (target, step). A plain
+        function has none.
+        """
+        record, columns = self._record, self._calibration_columns()
+        table = np.empty((len(record), len(columns)))
+        if len(columns):
+            for row, series in enumerate(record.read_series(np.arange(len(record)))):
+                table[row] = series[columns]
+        return pd.DataFrame(table, columns=self.observed.index, copy=False)
+
+    @cached_property
+    def observed(self) -> pd.Series:
+        """The observations for the columns of `model_out`; NaN at a gap."""
+        parts = {
+            target.name: pd.Series(target.observed, target.steps, name=target.name).iloc[
+                target.periods.get("calibration", [])
+            ]
+            for target in self._record.targets
+        }
+        if len(parts) > 1:
+            return pd.concat(parts, names=["target", "step"])
+        return next(iter(parts.values()), pd.Series([], dtype=float))
+
+    @property
+    def best(self) -> pd.Series | None:
+        """The best run's row of `particles`, its index as the name; None if no run has worked.
+
+        With constraints it is the best feasible run, or else the least infeasible.
+        """
+        if self._record.best_row is None:
+            return None
+        return self._run_table(self._record.values).iloc[self._record.best_row]
+
+    def _calibration_columns(self) -> Integers:
+        none = np.array([], np.int64)
+        parts = [t.columns.start + t.periods.get("calibration", none) for t in self._record.targets]
+        return np.concatenate([none, *parts])
+
+    def _run_table(self, values: Floats) -> pd.DataFrame:
+        record = self._record
+        columns = dict(
+            zip(_RUN_COLUMNS, (record.iterations, record.particles, record.scores), strict=True)
+        )
+        for name, column in zip(record.names, values.T, strict=True):
+            free = name
+            while free in columns or (free != name and free in record.names):
+                free += ".1"
+            columns[free] = column
+        return pd.DataFrame(columns)
+
+
+RunOrFolder = Run | str | os.PathLike[str]
+
+
+def read_results(directory: str | os.PathLike[str]) -> Run:
+    """Read a result folder of this package, finished or not, or of R's hydroPSO.
+
+    Parameters
+    ----------
+    directory
+        The folder, such as "PSO.out". Its journal is read if it has one, else its text files.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no results, or a file in it is damaged.
+    """
+    if not isinstance(directory, str | os.PathLike):
+        raise InputError(f"expected a result folder's path, not {type(directory).__name__}.")
+    folder = Path(directory).expanduser()
+    if (folder / JOURNAL_NAME).is_file():
+        return Run(load_journal(folder))
+    if (folder / "Particles.txt").is_file():
+        return Run(load_text(folder))
+    raise InputError(f"{folder}: {_why_no_results(folder)}")
+
+
+def _why_no_results(folder: Path) -> str:
+    if folder.is_file():
+        return "this is a file. Name the result folder, such as PSO.out."
+    if not folder.is_dir():
+        return "there is no such folder. Name a result folder, such as PSO.out."
+    inside = sorted([*folder.glob(f"*/{JOURNAL_NAME}"), *folder.glob("*/Particles.txt")])
+    remedy = f"Did you mean {inside[0].parent}?" if inside else "Name a search's result folder."
+    return f"it holds neither {JOURNAL_NAME} nor Particles.txt. {remedy}"
+
+
+def record_of(run: RunOrFolder) -> Record:
+    """Return the arrays behind a Run, or those of a folder."""
+    return (run if isinstance(run, Run) else read_results(run))._record

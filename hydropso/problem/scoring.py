@@ -181,16 +181,8 @@ class Scorer:
     def score(self, simulation: Simulation) -> Scored:
         """Score a run, or raise RunError if its output cannot be trusted."""
         aligned = [t.complete_values(self.series_for(t, simulation)) for t in self.targets]
-        try:
-            scores = np.array(
-                [
-                    [target.score(period, values) for period in PERIODS]
-                    for target, values in zip(self.targets, aligned, strict=True)
-                ]
-            )
-        except Exception as error:  # the metric may be the user's own code
-            detail = f"the metric raised {type(error).__name__}: {error}"
-            raise RunError("metric raised an error", detail) from None
+        pairs = list(zip(self.targets, aligned, strict=True))
+        scores = np.array([[t.score(period, values) for period in PERIODS] for t, values in pairs])
         fitted = scores[[bool(target.weight) for target in self.targets], 0]
         terms = zip(self.objective.terms, fitted, strict=True)
         cost = float(sum(self.objective.term_cost(term, score) for term, score in terms))
@@ -200,7 +192,7 @@ class Scorer:
                 f"{self.label} is undefined for this output, which may be constant, negative "
                 "under a transform, or huge.",
             )
-        kept = [values[target.kept] for target, values in zip(self.targets, aligned, strict=True)]
+        kept = [values[target.kept] for target, values in pairs]
         return Scored(cost, scores.ravel(), np.concatenate(kept))
 
     def series_for(self, target: ScoredTarget, simulation: Simulation) -> Series:
@@ -217,7 +209,7 @@ class Scorer:
 
     def fitted(self, simulated: Floats) -> Floats:
         """Cut a kept series down to the steps that the objective takes."""
-        return simulated[self._is_fitted]
+        return np.asarray(simulated[self._is_fitted])
 
     def overlap(self, simulations: Iterable[Simulation]) -> Windows | None:
         """Find the widest stretch of each record that one of the runs covers, if any does."""

@@ -53,7 +53,9 @@ def as_series(given: Any) -> Series:
         elif np.iscomplexobj(given):
             raise TypeError
         else:
-            values = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
+            values = np.array(given, float)
+            if np.ma.is_masked(given):
+                values[given.mask] = np.nan
     except (TypeError, ValueError):
         raise InputError(f"expected a series of numbers, not {_brief(given)}.") from None
     if values.ndim == 2 and values.shape[1] == 1:

@@ -257,10 +257,10 @@ class Journal:
             cause=list(column[10]),
         )
 
-    def iterations(self, after: int = 0) -> IterationTable:
-        """Return the iterations numbered above `after`."""
+    def iterations(self, after: int = 0, until: float = np.inf) -> IterationTable:
+        """Return the iterations numbered above `after` and up to `until`."""
         names = ", ".join(IterationRecord._fields)
-        column = self._columns(names, "iterations", "iteration", after, np.inf)
+        column = self._columns(names, "iterations", "iteration", after, until)
         return IterationTable(
             iteration=np.array(column[0], np.int64),
             best_cost=np.array(column[1], float),

@@ -5,6 +5,7 @@ Each is stored as JSON under the key that its docstring names.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Literal, TypedDict
 
 
@@ -31,6 +32,7 @@ class StudyNote(TypedDict):
     label: str
     maximize: bool
     model: str
+    gives_series: bool
     options: dict[str, Any]
     job: str | None
     versions: dict[str, str]
@@ -80,3 +82,12 @@ class EndingNote(TypedDict):
     informants: list[list[int]]
     ended: str
     elapsed: float
+
+
+def calibration_columns(targets: Sequence[TargetNote]) -> list[int]:
+    """Return where in a run's series the steps of the calibration period lie."""
+    columns, start = [], 0
+    for target in targets:
+        columns += [start + row for row in target["calibration"]]
+        start += len(target["steps"])
+    return columns

@@ -1,0 +1,104 @@
+"""`calibrate`: the parameters with which a model best fits its observations."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from hydropso.api.keywords import given_keywords, take_settings, with_changes
+from hydropso.api.problems import Parameters, make_targets, read_parameters, series_problem
+from hydropso.api.searching import make_plan, search
+from hydropso.errors import InputError
+from hydropso.problem.scoring import Scorer
+from hydropso.problem.space import ParameterSpace
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+    from hydropso.models.executable import Executable
+
+
+def calibrate(
+    model: Callable[..., Any] | Executable,
+    parameters: Parameters,
+    observed: Any,
+    *,
+    metric: str | Callable[..., Any] | None = None,
+    transform: str | None = None,
+    maximize: bool | None = None,
+    calibration: Sequence[Any] | None = None,
+    validation: Sequence[Any] | None = None,
+    method: str | None = None,
+    par: Any = None,
+    seed: int | None = None,
+    npart: int | None = None,
+    maxit: int | None = None,
+    maxfn: int | None = None,
+    n_jobs: int | None = None,
+    out_dir: str | os.PathLike[str] | None = None,
+    control: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Fit a model's simulated series to observations.
+
+    Parameters
+    ----------
+    model
+        An `Executable`, or a function of a NumPy vector in parameter order that returns the
+        simulated series: an array, a Series, or for several targets a DataFrame or a mapping.
+    parameters
+        The path of a ParamRanges.txt, or a mapping from name to ``(min, max)`` or to a
+        `Parameter`.
+    observed
+        An array, a Series, a file's path or a `Target`; for several targets, a DataFrame or a
+        mapping of those by name. NaN is a gap. Series are aligned by date where both have
+        dates, and otherwise by position.
+    metric, transform, maximize
+        As for `Target`, for observations that are not one. The default is ``"nse"``.
+    calibration, validation
+        The first and last date of each period, or for undated series the steps counted from 1.
+        The search sees only the first, which by default is wherever model and record overlap,
+        outside the second.
+    method
+        ``"spso2011"`` by default. ``"guided"`` needs far fewer model runs.
+    par, seed, npart, maxit, maxfn, n_jobs, out_dir, control, **options
+        As for `optimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `optimize`. ``scores["validation"]["flow"]`` is the best run's score for that
+        period and target, and ``failures`` counts the failed runs by cause.
+
+    Raises
+    ------
+    HydroPSOError
+        For bad input, or if the first runs all fail.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> days = np.arange(50)
+    >>> def recession(values):
+    ...     return values[0] * np.exp(-days / values[1])
+    >>> ranges = {"peak": (1, 20), "time": (1, 30)}
+    >>> observed = recession([8, 12])
+    >>> result = calibrate(recession, ranges, observed, method="guided", maxfn=200, seed=1,
+    ...                    progress=False)
+    >>> result.x.round(1).tolist()
+    [8.0, 12.0]
+    """
+    named = {"maximize": maximize, "method": method, "seed": seed}
+    budget = {"npart": npart, "maxit": maxit, "maxfn": maxfn, "n_jobs": n_jobs, "out_dir": out_dir}
+    given = given_keywords(named | budget | options, control)
+    given.pop("parameters", None)  # where control says they are; the argument says so too
+    if "jac" in given:
+        raise InputError("jac is the gradient of a function that optimize() is given. Remove it.")
+    settings = take_settings(given)
+    space = ParameterSpace(with_changes(read_parameters(parameters), given), par)
+    targets = make_targets(
+        observed, metric=metric, transform=transform, maximize=given.pop("maximize", None)
+    )
+    problem = series_problem(model, space, Scorer(targets, calibration, validation), settings)
+    return search(problem, make_plan(problem, given, calibrate), settings)

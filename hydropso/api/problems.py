@@ -1,0 +1,142 @@
+"""From a caller's arguments to one checked problem."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydropso.errors import InputError, suggest
+from hydropso.models.function import FunctionModel
+from hydropso.models.model import Model
+from hydropso.problem.scoring import Scorer
+from hydropso.problem.series import ONLY_SERIES
+from hydropso.problem.space import ParameterSpace
+from hydropso.problem.targets import Target
+from hydropso.run.problem import Problem
+from hydropso.run.settings import Settings
+
+Parameters = str | os.PathLike[str] | Mapping[str, Any]
+
+_ONLY_TARGET = "series"
+
+
+def read_parameters(parameters: Parameters) -> Mapping[str, Any]:
+    """Return parameters by name, reading ParamRanges.txt if a path is given."""
+    if isinstance(parameters, str | os.PathLike):
+        from hydropso.formats.param_ranges import read_param_ranges
+
+        return read_param_ranges(Path(parameters))
+    if not isinstance(parameters, Mapping):
+        raise InputError(
+            "parameters: expected the path of ParamRanges.txt, or a mapping such as "
+            f"{{'K': (0.1, 2)}}, not {type(parameters).__name__}."
+        )
+    return parameters
+
+
+def parameters_between(lower: Any, upper: Any) -> Mapping[str, Any]:
+    """Make parameters of two bounds: numbers, sequences, or mappings by name."""
+    if lower is None or upper is None:
+        raise InputError("the bounds are missing. Give lower and upper, or parameters.")
+    lower, upper = (_by_name(bound) for bound in (lower, upper))
+    if isinstance(lower, Mapping) and isinstance(upper, Mapping):
+        if unmatched := set(lower) ^ set(upper):
+            raise InputError(f"only one of lower and upper has {unmatched.pop()!r}. Give it both.")
+        return {name: (lower[name], upper[name]) for name in lower}
+    try:
+        lows, highs = (np.array(bound, float) for bound in (lower, upper))
+    except (TypeError, ValueError):
+        raise InputError("lower and upper should both hold numbers only.") from None
+    if max(lows.ndim, highs.ndim) > 1 or (lows.ndim and highs.ndim and len(lows) != len(highs)):
+        raise InputError(
+            f"lower has shape {lows.shape} and upper {highs.shape}. "
+            "Give one number in each for every parameter."
+        )
+    pairs = zip(*np.broadcast_arrays(np.atleast_1d(lows), np.atleast_1d(highs)), strict=True)
+    return {f"Param{number}": pair for number, pair in enumerate(pairs, 1)}
+
+
+def _by_name(bound: Any) -> Any:
+    is_named = hasattr(bound, "to_dict") and bound.index.dtype.kind not in "iu"
+    return bound.to_dict() if is_named else bound
+
+
+def function_problem(
+    fn: Callable[..., Any],
+    space: ParameterSpace,
+    settings: Settings,
+    maximize: bool | None,
+    vectorized: bool,
+) -> Problem:
+    """Make the problem of a function that returns its own score."""
+    if maximize not in (None, True, False):
+        raise InputError(f"maximize should be true or false, not {maximize!r}.")
+    model = FunctionModel(fn, space, False, bool(vectorized), settings.timeout)
+    return Problem(space, model, None, bool(maximize))
+
+
+def series_problem(
+    model: Any,
+    space: ParameterSpace,
+    scorer: Scorer,
+    settings: Settings,
+    leave_out: Collection[Path] = (),
+) -> Problem:
+    """Make the problem of a function or an Executable whose series are scored.
+
+    `leave_out` lists files that may lie in the model folder without belonging to the model.
+    """
+    bound: Model
+    if callable(model) or not hasattr(model, "command"):
+        bound = FunctionModel(model, space, True, timeout=settings.timeout)
+    else:
+        from hydropso.models.executable import bind_executable
+
+        ours = [path for path in (settings.out_dir, settings.scratch) if path is not None]
+        bound = bind_executable(model, space, settings.timeout, [*leave_out, *ours])
+        _check_outputs(list(bound.sources), [target.name for target in scorer.targets])
+    return Problem(space, bound, scorer, scorer.objective.maximize)
+
+
+def _check_outputs(outputs: list[str], targets: list[str]) -> None:
+    if len(outputs) == len(targets) == 1:
+        return
+    for name in targets:
+        if name not in outputs:
+            advice = suggest(name, outputs) if ONLY_SERIES not in outputs else "Key it by target."
+            raise InputError(f"simulated: there is no entry for the target {name!r}. {advice}")
+
+
+def make_targets(observed: Any, **defaults: Any) -> dict[str, Target]:
+    """Make targets of a series, a file, a Target, a DataFrame, or a mapping of those by name.
+
+    `defaults` are Target's keywords, for whatever is not a Target already; None is not given.
+    """
+    given = {key: value for key, value in defaults.items() if value is not None}
+    if hasattr(observed, "columns") and len(set(observed.columns)) < len(observed.columns):
+        raise InputError("observed: two columns have the same name. Rename one.")
+    if not (isinstance(observed, Mapping) or hasattr(observed, "columns")):
+        name = getattr(getattr(observed, "observed", observed), "name", None)
+        is_named = isinstance(name, str) and not isinstance(observed, os.PathLike)
+        observed = {name if is_named else _ONLY_TARGET: observed}
+    entries = dict(observed.items())
+    if not entries:
+        raise InputError("observed: there is nothing to fit. Give at least one series.")
+    if given and all(isinstance(entry, Target) for entry in entries.values()):
+        raise InputError(f"{next(iter(given))} would have no effect. Give it to each Target.")
+    return {
+        str(name): entry if isinstance(entry, Target) else Target(_read(entry), **given)
+        for name, entry in entries.items()
+    }
+
+
+def _read(observed: Any) -> Any:
+    if not isinstance(observed, str | os.PathLike):
+        return observed
+    from hydropso.formats.series import read_series
+
+    return read_series(observed)

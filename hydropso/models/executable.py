@@ -1,0 +1,173 @@
+"""An external program as the model: the user's description, checked and bound to parameters."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from hydropso.errors import InputError
+from hydropso.formats.inputs import compile_inputs
+from hydropso.formats.series import SeriesSource
+from hydropso.formats.text import user_path
+from hydropso.models.command import parse_command
+from hydropso.models.executable_model import ExecutableModel
+from hydropso.models.folder import list_model_folder, matches
+from hydropso.problem.series import ONLY_SERIES
+from hydropso.problem.space import ParameterSpace
+from hydropso.problem.validation import dotted, validate
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Executable:
+    """A program that reads its parameters from text files and writes its results to a file.
+
+    Each worker runs it in its own copy of `directory`, which itself is never written.
+
+    Parameters
+    ----------
+    command
+        A line or a list of words. ``python`` is the running interpreter; another program is
+        sought in the model folder, beside that interpreter, then on PATH.
+    directory
+        The model folder.
+    simulated
+        Where the output is: ``file``, relative to the model folder, and the keywords of
+        `read_series`. For several targets, a mapping from each name to such a mapping.
+    files
+        The path of ParamFiles.txt.
+    templates
+        Input files, relative to the model folder, to the paths of their templates.
+    timeout
+        Seconds after which a run is killed and counts as failed. There is no limit by default.
+    success_codes
+        The exit codes of a run that worked.
+    shell
+        Run the command through the system's shell, as pipes and redirections need.
+    clean
+        Give every run a fresh copy, for a model that alters its inputs or leaves state behind.
+    link
+        Patterns of large inputs to link rather than copy. The model must only read them.
+    ignore
+        Patterns of files that are no part of the model: neither copied nor compared on resume.
+
+    Examples
+    --------
+    >>> raven = Executable(
+    ...     "raven fulda -o out/",
+    ...     directory="model",
+    ...     files="ParamFiles.txt",
+    ...     simulated={"file": "out/Hydrographs.csv", "column": "Fulda [m3/s]", "shift": "-1D"},
+    ... )
+    """
+
+    command: str | Sequence[PathLike]
+    _: KW_ONLY
+    directory: PathLike
+    simulated: Mapping[str, Any]
+    files: PathLike | None = None
+    templates: Mapping[str, PathLike] = field(default_factory=dict)
+    timeout: float | None = None
+    success_codes: Sequence[int] = (0,)
+    shell: bool = False
+    clean: bool = False
+    link: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        limit = self.timeout
+        if limit is not None and not (isinstance(limit, numbers.Real) and 0 < limit < math.inf):
+            raise InputError(f"timeout should be a number of seconds above 0, not {limit!r}.")
+        codes = self.success_codes
+        if not (isinstance(codes, Collection) and codes and all(type(c) is int for c in codes)):
+            raise InputError(f"success_codes should be a list of whole numbers, not {codes!r}.")
+        for key in ("link", "ignore"):
+            if isinstance(patterns := getattr(self, key), str):
+                object.__setattr__(self, key, [patterns])
+
+
+def bind_executable(
+    executable: Executable,
+    space: ParameterSpace,
+    timeout: float | None = None,
+    leave_out: Collection[Path] = (),
+) -> ExecutableModel:
+    """Check all that can be checked without a run, and compile the edits.
+
+    `timeout` serves if the executable has none. `leave_out` lists paths that may lie in the
+    model folder without being part of the model, such as the job file and the result folder.
+    """
+    directory = Path(os.path.normpath(Path(executable.directory).absolute()))
+    if not directory.is_dir():
+        raise InputError(f"directory: {directory} is not a folder. Name the model's folder.")
+    if directory.resolve() in {path.resolve() for path in leave_out}:
+        raise InputError(
+            f"{directory} is the model folder, which is never written. "
+            "Choose another out_dir or scratch."
+        )
+    if executable.files is None and not executable.templates:
+        raise InputError(
+            "nothing says where the parameters go. Give files (ParamFiles.txt) or templates."
+        )
+    command = parse_command(executable.command, executable.shell, directory)
+    sources = _sources(executable.simulated)
+    outputs = sorted({_inside(source.file) for source in sources.values()})
+    inputs = compile_inputs(
+        directory,
+        space,
+        None if executable.files is None else Path(executable.files),
+        {target: Path(template) for target, template in executable.templates.items()},
+    )
+    for name in inputs.files:
+        if name in outputs:
+            raise InputError(f"{name} is both an input and the output. Name the model's output.")
+        if matches(name, [*executable.link, *executable.ignore]):
+            raise InputError(f"{name} holds parameters. Take it out of link and ignore.")
+    folder = list_model_folder(
+        directory,
+        ignore=executable.ignore,
+        link=executable.link,
+        leave_out=[*leave_out, *(directory / name for name in outputs)],
+    )
+    return ExecutableModel(
+        command=command,
+        folder=folder,
+        inputs=inputs,
+        sources=sources,
+        outputs=tuple(outputs),
+        timeout=executable.timeout or timeout,
+        success_codes=tuple(executable.success_codes),
+        clean=executable.clean,
+    )
+
+
+def _sources(simulated: Mapping[str, Any]) -> dict[str, SeriesSource]:
+    if not isinstance(simulated, Mapping) or not simulated:
+        raise InputError('simulated: give the output\'s file and column, as in {"file": "q.csv"}.')
+    is_by_target = all(isinstance(value, Mapping | SeriesSource) for value in simulated.values())
+    by_target = simulated if is_by_target else {ONLY_SERIES: simulated}
+    return {str(name): _source(name, given) for name, given in by_target.items()}
+
+
+def _source(name: str, given: Mapping[str, Any] | SeriesSource) -> SeriesSource:
+    if isinstance(given, SeriesSource):
+        return given
+    parents = ("simulated", name) if name else ("simulated",)
+    return validate(SeriesSource, given, lambda path: dotted((*parents, *path)))
+
+
+def _inside(file: PathLike) -> str:
+    """Return an output's relative path. It is deleted before each run, so it must be ours."""
+    path = user_path(str(file))
+    if PureWindowsPath(path).anchor or ".." in path.parts or not path.parts:
+        raise InputError(
+            f"simulated: {file} is not inside the model folder. Give a path relative to that "
+            "folder, so that each worker reads its own output."
+        )
+    return path.as_posix()

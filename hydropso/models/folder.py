@@ -1,0 +1,138 @@
+"""The user's model folder: which files belong to the model, and copies of them."""
+
+from __future__ import annotations
+
+import contextlib
+import fnmatch
+import hashlib
+import os
+import shutil
+import stat
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from hydropso.errors import InputError
+
+# Files that come and go beside a model: were they part of it, a requeued job would be refused.
+_LITTER = (
+    ".git",
+    "__pycache__",
+    ".ipynb_checkpoints",
+    ".DS_Store",
+    "Thumbs.db",
+    "nohup.out",
+    "slurm-*.out",
+    "*.[oe][0-9][0-9][0-9][0-9]*",
+    "hydropso-scratch-*",
+)
+# A folder that holds one of these is a virtual environment or a result folder.
+_FOREIGN_MARKS = {"pyvenv.cfg", "journal.sqlite", "PSO_logfile.txt"}
+
+
+@dataclass(frozen=True)
+class ModelFolder:
+    """A listing of the model's folders and files, as POSIX paths relative to `root`."""
+
+    root: Path
+    folders: tuple[str, ...]
+    files: tuple[str, ...]
+    linked: frozenset[str]
+
+    def digests(self) -> dict[str, str]:
+        """Return each file's SHA-256."""
+        digests = {}
+        for name in self.files:
+            try:
+                with (self.root / name).open("rb") as file:
+                    digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError as error:
+                raise _unreadable(error) from None
+        return digests
+
+    def copy_to(self, destination: Path, only: Collection[str] | None = None) -> None:
+        """Make a writable copy, of all or `only` some files. Linked files are symbolic links."""
+        for name in ("", *self.folders) if only is None else ():
+            (destination / name).mkdir(parents=True, exist_ok=True)
+        for name in self.files if only is None else set(only) & set(self.files):
+            source, copy = self.root / name, destination / name
+            if only is not None:
+                copy.parent.mkdir(parents=True, exist_ok=True)
+            if name in self.linked:
+                # Windows lets only some users make links; the others get a copy.
+                with contextlib.suppress(OSError):
+                    copy.symlink_to(source)
+                    continue
+            shutil.copyfile(source, copy)
+            copy.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IWUSR)
+
+
+def list_model_folder(
+    root: Path, *, ignore: Sequence[str], link: Sequence[str], leave_out: Collection[Path]
+) -> ModelFolder:
+    """List `root`, following symbolic links, less the `ignore` patterns and `leave_out` paths."""
+    left_out = {path.resolve() for path in leave_out}
+    own_logs = _own_logs()
+    folders: list[str] = []
+    files: list[str] = []
+
+    def visit(folder: Path, ancestors: set[Path]) -> None:
+        for path in sorted(folder.iterdir()):
+            name, real = path.relative_to(root).as_posix(), Path(os.path.realpath(path))
+            if matches(name, [*_LITTER, *ignore]) or real in left_out or real in ancestors:
+                continue
+            if path.is_dir() and not any((path / mark).exists() for mark in _FOREIGN_MARKS):
+                folders.append(name)
+                visit(path, ancestors | {real})
+            elif path.is_file() and _file_id(path.stat()) not in own_logs:
+                files.append(name)
+
+    try:
+        visit(root, {root.resolve()})
+    except OSError as error:
+        raise _unreadable(error) from None
+    for pattern in link:
+        if not any(matches(name, [pattern]) for name in files):
+            raise InputError(f"link: no file in {root} matches {pattern!r}. Correct or remove it.")
+    linked = frozenset(name for name in files if matches(name, link))
+    return ModelFolder(root, tuple(folders), tuple(files), linked)
+
+
+def matches(name: str, patterns: Sequence[str]) -> bool:
+    """Whether a pattern matches the relative path, one of its folders, or one of its parts."""
+    path = PurePosixPath(name)
+    forms = {name, *path.parts, *map(str, path.parents[:-1])}
+    return any(fnmatch.filter(forms, str(PurePosixPath(p.replace("\\", "/")))) for p in patterns)
+
+
+def remove_folder(folder: Path) -> None:
+    """Delete a folder of ours as far as possible, read-only files included."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if not folder.exists():
+        return
+    for parent, folders, files in os.walk(folder):
+        for path in (Path(parent, name) for name in folders + files):
+            if not path.is_symlink():
+                with contextlib.suppress(OSError):
+                    path.chmod(stat.S_IRWXU)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _own_logs() -> set[tuple[int, int]]:
+    """Identify the files that our own output is redirected to."""
+    logs = set()
+    for descriptor in (1, 2):
+        with contextlib.suppress(OSError):
+            if (status := os.fstat(descriptor)).st_ino:
+                logs.add(_file_id(status))
+    return logs
+
+
+def _file_id(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino
+
+
+def _unreadable(error: OSError) -> InputError:
+    return InputError(
+        f"{error.filename}: {error.strerror}. Make it readable, or list it under ignore."
+    )

@@ -1,0 +1,152 @@
+"""Claiming a result folder: one process at a time, and nothing is ever overwritten."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from hydropso.errors import InputError
+from hydropso.results.journal import JOURNAL_NAME, Journal
+
+Identity = Mapping[str, Mapping[str, Any]]
+"""What a folder's runs are runs of: kinds of thing, each with its things by name."""
+
+RESTART_ADVICE = (
+    "start again with --restart (in Python, restart=True), which moves the old folder aside, "
+    "or choose another out_dir."
+)
+
+_LOCK_NAME = "journal.lock"
+_RESULT_PATTERNS = (
+    *("Best*.txt", "ConvergenceMeasures.txt", "LocalBest*.txt", "Model_out.txt", "Particles*.txt"),
+    *("Observations.txt", "PbestPerIter.txt", "Velocities.txt", "X[Mm]*.txt", "*PSO_logfile.txt"),
+    *("LH_OAT-*.txt", "Verification-*.txt", "report.html", "pngs", "failed_runs"),
+)
+_MOST_CHANGES_SHOWN = 10
+
+_log = logging.getLogger("hydropso")
+
+
+@contextmanager
+def claim_folder(folder: Path, identity: Identity, restart: bool) -> Iterator[Journal]:
+    """Lock `folder` and open its journal, which is new or holds runs of the same `identity`."""
+    identity = json.loads(json.dumps(identity))
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"out_dir: {folder} is a file. Name a folder.")
+    if _must_move(folder, identity, restart):
+        _log.warning("The earlier results in %s were moved to %s.", folder, _retire(folder))
+    with ExitStack() as stack:
+        stack.enter_context(_locked(folder))
+        journal = stack.enter_context(closing(Journal(folder, writable=True)))
+        if (stored := journal.note("identity")) is None:
+            journal.set_notes(identity=identity)
+        elif changes := list_changes(stored, identity):
+            raise changed_problem(folder, changes)
+        yield journal
+
+
+def changed_problem(folder: Path, changes: list[str]) -> InputError:
+    """Word the refusal to mix the runs of two problems."""
+    shown = [f"  {change}" for change in changes[:_MOST_CHANGES_SHOWN]]
+    if len(changes) > len(shown):
+        shown.append(f"  and {len(changes) - len(shown)} more")
+    lines = [f"{folder} holds runs of another problem. What changed:", *shown]
+    return InputError("\n".join([*lines, f"Undo the change to carry on, {RESTART_ADVICE}"]))
+
+
+def _must_move(folder: Path, identity: Identity, restart: bool) -> bool:
+    if not (folder / JOURNAL_NAME).exists():
+        found = next((path for p in _RESULT_PATTERNS for path in folder.glob(p)), None)
+        if found and not restart:
+            raise InputError(
+                f"{folder} holds results ({found.name}) that have no journal to resume from, "
+                f"and they are never overwritten. Either {RESTART_ADVICE}"
+            )
+        return found is not None
+    if restart:
+        return True
+    # While a set-up is being mended, every run fails; that should not need a flag.
+    with _locked(folder), closing(Journal(folder, writable=True)) as journal:
+        if (stored := journal.note("identity")) is None or journal.has_success():
+            return False
+        return bool(journal.note("abandoned") or list_changes(stored, identity))
+
+
+def _retire(folder: Path) -> Path:
+    if Path.cwd().resolve().is_relative_to(folder.resolve()):
+        raise InputError(
+            f"{folder} holds earlier results, and cannot be moved aside while it is the working "
+            "directory. Choose another out_dir."
+        )
+    if (folder / JOURNAL_NAME).exists():
+        with _locked(folder):
+            pass  # Windows cannot move a folder while the lock in it is held
+    return move_aside(folder)
+
+
+def move_aside(path: Path) -> Path:
+    """Rename `path` to the first free name of path.1, path.2 and so on, and return that."""
+    names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
+    try:
+        return path.rename(next(name for name in names if not name.exists()))
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be moved aside ({error.strerror}). Close what has it open, or "
+            "choose another out_dir."
+        ) from None
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    lock = filelock.FileLock(folder / _LOCK_NAME, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"{folder} is in use by another calibration. Wait for it to end, or choose another "
+            "out_dir."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"out_dir: {folder} cannot be written ({error.strerror}). Choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def list_changes(stored: Identity, given: Identity) -> list[str]:
+    """Word each difference between two identities."""
+    changes = []
+    for kind in {**stored, **given}:
+        before, now = stored.get(kind, {}), given.get(kind, {})
+        for name in {**before, **now}:
+            what = f"{kind} {name}".strip()
+            if name not in now:
+                changes.append(f"{what} is gone")
+            elif name not in before:
+                changes.append(f"{what} is new")
+            elif _as_text(before[name]) != _as_text(now[name]):
+                changes.append(f"{what} {_difference(before[name], now[name])}")
+    return changes
+
+
+def _as_text(value: Any) -> str:
+    return json.dumps(value, sort_keys=True)  # also makes NaN equal NaN
+
+
+def _difference(before: Any, now: Any) -> str:
+    if isinstance(before, dict) and isinstance(now, dict):
+        return "has changed: " + "; ".join(list_changes({"": before}, {"": now}))
+    texts = _as_text(before), _as_text(now)
+    is_readable = all(len(text) < 60 for text in texts)  # a digest is not
+    return f"was {texts[0]}, and is now {texts[1]}" if is_readable else "has changed"

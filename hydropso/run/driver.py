@@ -1,0 +1,194 @@
+"""The one loop: ask, run, record, tell."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from hydropso.arrays import Floats
+from hydropso.results.journal import IterationRecord
+from hydropso.results.text_files import TextFiles
+from hydropso.run.callbacks import call_back
+from hydropso.run.evaluation import Batch, Evaluator
+from hydropso.run.ledger import DepartureError
+from hydropso.run.plan import SearchPlan, close_engine
+from hydropso.swarm.engine import Engine, Snapshot, Stop
+
+MAXFN = Stop(2, "The limit of model runs (maxfn) was reached.")
+MAXTIME = Stop(4, "The time limit (maxtime) was reached.")
+CALLBACK = Stop(5, "The callback stopped the search.")
+EXHAUSTED = Stop(6, "Every point that the search proposes has been run already.")
+
+_REPEATS_A_PARTICLE = 100  # in a row, before a search counts as having nothing new to offer
+_SECONDS_BETWEEN_FILE_UPDATES = 1.0
+
+
+class Driver:
+    """Drives an engine until it, the budget or the callback stops it.
+
+    `start_engine` builds the engine, always in the same state. `files` is None without a
+    result folder.
+
+    Attributes
+    ----------
+    iteration_costs
+        Each particle's cost in each iteration; kept only where no journal holds them.
+    """
+
+    def __init__(
+        self,
+        plan: SearchPlan,
+        evaluator: Evaluator,
+        start_engine: Callable[[], Engine],
+        files: TextFiles | None,
+    ) -> None:
+        self._plan, self._evaluator, self._files = plan, evaluator, files
+        self._problem, self._ledger = evaluator.problem, evaluator.ledger
+        self._start_engine = start_engine
+        self._one_thread = _one_thread(plan)
+        with self._one_thread():
+            self.engine = start_engine()
+        self.iteration_costs: list[Floats] = []
+        self._maxfn = plan.options.maxfn or math.inf
+        self._has_barrier = plan.options.max_lead is None
+        self._grid_size = self._problem.space.grid_size
+        self._batches: list[Batch] = []
+        self._stop: Stop | None = None
+        self._repeats = 0
+        self._iteration = self.engine.iteration
+        self._recorded_iteration, before = 0, 0.0
+        if evaluator.journal is not None and len(done := evaluator.journal.iterations()):
+            self._recorded_iteration, before = int(done.iteration[-1]), float(done.elapsed[-1])
+        self._clock_zero = time.monotonic() - before
+        self._files_due = 0.0
+        scorer = self._problem.scorer
+        self._history: list[Batch | None] | None = [] if scorer and scorer.is_provisional else None
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds of searching, over all sittings."""
+        return time.monotonic() - self._clock_zero
+
+    def run(self) -> Stop:
+        """Search, and return why it ended. Runs under way at that moment are waited for."""
+        evaluator, batches = self._evaluator, self._batches
+        while True:
+            if not batches or (not self._has_barrier and evaluator.has_room):
+                if (stop := self._reason_to_stop()) is None and self._ask():
+                    continue
+                if not batches:
+                    break
+            if all(batch.waiting for batch in batches):
+                evaluator.advance()
+                if self._is_out_of_time():
+                    evaluator.drop_queued()
+            for batch in [batch for batch in batches if not batch.waiting]:
+                batches.remove(batch)
+                self._tell(batch)
+        if self._ledger.is_replaying:
+            raise DepartureError
+        stop = stop or self.engine.stop
+        assert stop is not None, "the engine waits for a result, but none is outstanding"
+        return stop
+
+    def _reason_to_stop(self) -> Stop | None:
+        if (stop := self.engine.stop) is not None and stop.code < MAXFN.code:
+            return stop
+        if self._ledger.count >= self._maxfn:
+            return MAXFN
+        is_stale = self._repeats >= _REPEATS_A_PARTICLE * self.engine.size
+        if is_stale or self._ledger.count >= self._grid_size:
+            return stop or EXHAUSTED
+        return self._stop or stop or (MAXTIME if self._is_out_of_time() else None)
+
+    def _is_out_of_time(self) -> bool:
+        limit = self._plan.options.maxtime
+        if limit is None or not self._evaluator.failures.has_success:
+            return False
+        return self.elapsed >= limit and not self._ledger.is_replaying
+
+    def _ask(self) -> bool:
+        with self._one_thread():
+            proposal = self.engine.ask()
+        if self._history is not None:
+            self._history.append(None)
+        if proposal is None:
+            return False
+        before = self._ledger.count
+        batch = self._evaluator.start(proposal, self._maxfn - before)
+        self._repeats = 0 if self._ledger.count > before else self._repeats + len(batch.costs)
+        if batch.waiting:
+            self._batches.append(batch)
+        else:
+            self._tell(batch)
+        return True
+
+    def _tell(self, batch: Batch) -> None:
+        with self._one_thread():
+            if self._history is not None:
+                self._follow_scorer(batch, self._history)
+            self.engine.tell(batch.proposal, batch.costs, batch.series)
+        if self.engine.iteration != self._iteration:
+            self._end_iteration()
+
+    def _follow_scorer(self, batch: Batch, history: list[Batch | None]) -> None:
+        """Rebuild the engine once the first runs have shown which steps are scored."""
+        assert self._problem.scorer is not None
+        if self._problem.scorer.is_provisional:
+            history.append(batch)
+            return
+        close_engine(self.engine)
+        self.engine, self._history = self._start_engine(), None
+        for told in history:
+            if told is None:
+                self.engine.ask()
+            else:
+                self.engine.tell(told.proposal, told.costs, told.series)
+
+    def _end_iteration(self) -> None:
+        engine, journal = self.engine, self._evaluator.journal
+        self._iteration = engine.iteration
+        self._evaluator.progress.end_iteration(engine.iteration)
+        if journal is None:
+            self.iteration_costs.append(engine.costs.copy())
+            if not self._plan.callbacks:
+                return
+        swarm = engine.snapshot()
+        self.record(swarm)
+        if self._files and not self._ledger.is_replaying and time.monotonic() >= self._files_due:
+            self._files.catch_up(self._evaluator.recorded_until, engine.iteration)
+            self._files_due = time.monotonic() + _SECONDS_BETWEEN_FILE_UPDATES
+        callbacks = self._plan.callbacks
+        if callbacks and call_back(callbacks, self._problem, engine, swarm, self._ledger.count):
+            self._stop = CALLBACK
+
+    def record(self, swarm: Snapshot) -> None:
+        """Put an iteration into the journal, unless an earlier sitting has gone past it."""
+        journal = self._evaluator.journal
+        if journal is None or swarm.iteration < max(self._recorded_iteration, 1):
+            return
+        record = IterationRecord(
+            swarm.iteration,
+            swarm.best_cost,
+            swarm.radius,
+            self.elapsed,
+            self._problem.space.to_values(swarm.best_position),
+            swarm.costs,
+            swarm.personal_best_costs,
+            swarm.local_best_costs,
+        )
+        journal.add_iterations([record])
+
+
+def _one_thread(plan: SearchPlan) -> Callable[[], Any]:
+    """Return a context for the engine's linear algebra, whose last digits depend on threads."""
+    if plan.options.method != "guided":
+        return contextlib.nullcontext
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
+    from threadpoolctl import ThreadpoolController
+
+    return partial(ThreadpoolController().limit, limits=1, user_api="blas")

@@ -1,0 +1,72 @@
+"""The answer of a search, and the model folder that holds it."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from hydropso.arrays import Floats
+from hydropso.models.folder import remove_folder
+from hydropso.results.convergence import as_scores
+from hydropso.results.folder import move_aside
+from hydropso.results.notes import EndingNote
+from hydropso.run.driver import Driver
+from hydropso.run.evaluation import Evaluator
+from hydropso.run.ledger import Known
+from hydropso.run.plan import SearchPlan
+from hydropso.run.problem import Problem, now
+from hydropso.swarm.engine import Snapshot, Stop
+
+BEST_MODEL = "best_model"
+
+
+def describe_ending(
+    plan: SearchPlan, evaluator: Evaluator, driver: Driver, swarm: Snapshot, stop: Stop
+) -> tuple[EndingNote, Known | None]:
+    """Return the ending, and the run of its best point where that is known."""
+    problem = evaluator.problem
+    space = problem.space
+    x = space.to_values(swarm.best_position)
+    best = evaluator.ledger.look_up(x)
+    has_scores = best is not None and len(best.scores)
+    violations = plan.constraints.describe(swarm.best_position) if swarm.best_violation else []
+    message = stop.message
+    if violations:
+        message += f" No point met the constraints. The nearest breaks: {'; '.join(violations)}."
+    distances = np.abs(swarm.personal_best_positions - swarm.best_position).sum(axis=1)
+    ending = EndingNote(
+        x=x.tolist(),
+        fun=float(as_scores(np.array(swarm.best_cost), problem.maximize)),
+        nfev=evaluator.ledger.count,
+        nit=swarm.iteration,
+        success=not swarm.best_violation and math.isfinite(swarm.best_cost),
+        message=message,
+        convergence=stop.code,
+        scores=problem.scorer.by_period(best.scores)
+        if problem.scorer and best and has_scores
+        else {},
+        failures=dict(evaluator.failures.by_cause.most_common()),
+        violations=violations,
+        counters={"regroupings": 0} | {name: int(n) for name, n in swarm.counters.items()},
+        personal_best_x=space.to_values(swarm.personal_best_positions).tolist(),
+        personal_best_fun=as_scores(swarm.personal_best_costs, problem.maximize).tolist(),
+        best_particle=int(np.argmin(np.nan_to_num(distances, nan=np.inf))) + 1,
+        informants=[] if evaluator.journal is None else driver.engine.informants(),
+        ended=now(),
+        elapsed=driver.elapsed,
+    )
+    return ending, best
+
+
+def write_best_model(problem: Problem, out_dir: Path, values: Floats) -> None:
+    """Leave a ready-to-run copy of an executable's folder, with the best values in it."""
+    if (write := getattr(problem.model, "write_whole_folder", None)) is None:
+        return
+    folder, partial = out_dir / BEST_MODEL, out_dir / f"{BEST_MODEL}.partial"
+    remove_folder(partial)
+    write(partial, values)
+    if folder.exists():
+        move_aside(folder)  # the user may have worked in it since
+    partial.rename(folder)

@@ -1,0 +1,113 @@
+"""Failed runs: counting them, keeping the evidence, and giving up on a set-up that cannot work."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+from hydropso.arrays import Floats
+from hydropso.errors import CalibrationError, HydroPSOError, InputError, RunError
+from hydropso.run.problem import Problem
+
+KEPT_FOLDER = "failed_runs"
+_MOST_KEPT = 5
+_MESSAGE_LINES = 8
+# How many runs may fail before the first that works. A plain function is cheap, and is often
+# undefined over much of its range.
+_PATIENCE_WITH_SETUP, _PATIENCE_WITH_MODEL, _PATIENCE_WITH_FUNCTION = 3, 20, 400
+
+
+class Failures:
+    """The failed runs of a study.
+
+    Attributes
+    ----------
+    by_cause
+        How many there were.
+    has_success
+        Whether any run has worked.
+    """
+
+    def __init__(self, problem: Problem, out_dir: Path | None) -> None:
+        self.by_cause: Counter[str] = Counter()
+        self.count = 0
+        self.has_success = False
+        self._problem = problem
+        self._kept = None if out_dir is None else out_dir / KEPT_FOLDER
+        self._first: tuple[int, RunError] | None = None
+        self._setup_faults = 0
+
+    def recall(self, cause: str) -> None:
+        """Count a failure of an earlier sitting."""
+        self.by_cause[cause] += 1
+        self.count += 1
+
+    def add(
+        self, number: int, values: Floats, error: RunError, streams: Mapping[str, bytes]
+    ) -> RunError:
+        """Count a failure, keep the first few whole, and return it with the model's message."""
+        self.recall(error.cause)
+        self._setup_faults += error.setup
+        if not error.setup:
+            error = RunError(error.cause, error.detail + _own_message(streams))
+        if self._first is None or (not error.setup, number) < (
+            not self._first[1].setup,
+            self._first[0],
+        ):
+            self._first = number, error
+        if self._kept is not None and self.count <= _MOST_KEPT:
+            self._keep(self._kept / f"run-{number}", values, error, streams)
+        return error
+
+    def _keep(
+        self, folder: Path, values: Floats, error: RunError, streams: Mapping[str, bytes]
+    ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        pairs = zip(self._problem.space.names, values.tolist(), strict=True)
+        lines = [error.cause, error.detail, "", *(f"{name} = {value!r}" for name, value in pairs)]
+        (folder / "failure.txt").write_text("\n".join(lines) + "\n", "utf-8", "replace")
+        for name, content in streams.items():
+            (folder / f"{name}.txt").write_bytes(content)
+        with contextlib.suppress(RunError):  # writing them may be just what failed
+            self._problem.model.write_edited_inputs(folder / "inputs", values)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether so many runs have failed, and none worked, that more would be wasted."""
+        if self.has_success or self._first is None:
+            return False
+        if self._setup_faults == self.count:
+            return self.count >= _PATIENCE_WITH_SETUP
+        is_function = self._problem.scorer is None
+        return self.count >= (_PATIENCE_WITH_FUNCTION if is_function else _PATIENCE_WITH_MODEL)
+
+    def giving_up(self) -> HydroPSOError:
+        """Word why no run worked. A fault of the set-up is bad input."""
+        causes = ", ".join(f"{count} × {cause}" for cause, count in self.by_cause.most_common())
+        if self._first is None:
+            return CalibrationError(f"every model run failed ({causes}). Check the model.")
+        number, error = self._first
+        if error.setup:
+            return InputError(error.detail)
+        advice = "Check the model with these values, and the parameters' ranges."
+        if self._kept is not None:
+            advice += f" The first failed runs are kept in {self._kept}."
+        return CalibrationError(
+            f"all of the first {self.count} model runs failed ({causes}). "
+            f"In run {number}, {error.detail}\n{advice}"
+        )
+
+
+def _own_message(streams: Mapping[str, bytes]) -> str:
+    """Quote the end of stderr and of stdout, without the control codes of progress displays."""
+    quotes = ""
+    for name in ("stderr", "stdout"):
+        text = streams.get(name, b"").decode(errors="replace")
+        text = re.sub(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x07\x0b\x0c\x0e-\x1f\x7f]", "", text)
+        lines = [re.split(r"[\r\x08]", line.rstrip())[-1].strip() for line in text.split("\n")]
+        if last := [line[:300] for line in lines if line][-_MESSAGE_LINES:]:
+            quotes += f"\nThe end of its {name}:" + "".join(f"\n  | {line}" for line in last)
+    return quotes

@@ -1,0 +1,95 @@
+"""A search as the user asked for it, and the engine that carries it out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hydropso.arrays import Floats
+from hydropso.errors import InputError
+from hydropso.run.problem import Problem, digest
+from hydropso.swarm.engine import Engine, Landscape
+from hydropso.swarm.options import SearchOptions
+from hydropso.swarm.search import start_search
+
+# They say only when to stop, so a folder may be resumed with others.
+_LIMITS = {"maxit", "maxfn", "maxtime", "abstol", "reltol", "patience", "stop"}
+
+
+@dataclass(frozen=True)
+class SearchPlan:
+    """The options of a search, and the parts of it that are Python objects.
+
+    Attributes
+    ----------
+    constraints
+        As `compile_constraints` returns them.
+    jac
+        The gradient of the user's function.
+    warm_start
+        The values and the costs of points that were run elsewhere.
+    """
+
+    options: SearchOptions
+    constraints: Any = None
+    callbacks: Sequence[Callable[[Any], Any]] = ()
+    jac: Callable[[Floats], Any] | None = None
+    warm_start: tuple[Floats, Floats] | None = None
+
+    def given_options(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults, for JSON."""
+        return self.options.model_dump(mode="json", exclude_defaults=True)
+
+    def limits(self) -> dict[str, Any]:
+        """Return the options that say when to stop."""
+        return {key: value for key, value in self.given_options().items() if key in _LIMITS}
+
+    def identity(self, problem: Problem) -> dict[str, dict[str, Any]]:
+        """Describe what must be unchanged to resume. The seed is compared apart, if given."""
+        course = {k: v for k, v in self.given_options().items() if k not in {*_LIMITS, "seed"}}
+        course["method"] = self.options.method
+        if len(problem.space.guess_values):
+            course["par"] = digest(problem.space.guess_values)
+        if self.warm_start is not None:
+            course["warm_start"] = digest(*self.warm_start)
+        if self.constraints is not None:
+            course["constraints"] = self.constraints.identity
+        return {"search option": course}
+
+    def start_engine(self, problem: Problem, seed: int | Sequence[int]) -> Engine:
+        """Build the engine."""
+        space, scorer = problem.space, problem.scorer
+        landscape = Landscape(
+            lower=space.cube_lower,
+            upper=space.cube_upper,
+            spans=space.spans,
+            is_integer=space.is_integer,
+            snap=space.snap,
+            guesses=space.guesses,
+            maximize=problem.maximize,
+            constraints=self.constraints,
+            runs_infeasible=scorer is None,
+            objective=None if scorer is None else scorer.objective,
+            gradient=None if self.jac is None else lambda at: self._gradient(problem, at),
+        )
+        return start_search(self.options, landscape, np.random.default_rng(seed))
+
+    def _gradient(self, problem: Problem, position: Floats) -> Floats:
+        assert self.jac is not None
+        space = problem.space
+        gradient = np.asarray(self.jac(space.to_values(position)), float).ravel()
+        if len(gradient) != len(space.names):
+            raise InputError(
+                f"jac returned {len(gradient)} numbers. Return one for each of the "
+                f"{len(space.names)} parameters."
+            )
+        return np.asarray((-gradient if problem.maximize else gradient) @ space.slopes(position))
+
+
+def close_engine(engine: Engine) -> None:
+    """Let an engine end its thread, if it has one."""
+    if (close := getattr(engine, "close", None)) is not None:
+        close()

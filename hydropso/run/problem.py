@@ -1,0 +1,170 @@
+"""A checked problem: parameters, model and scoring, ready to run."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import hashlib
+import math
+import platform
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any, Literal
+
+import numpy as np
+
+from hydropso.arrays import Floats
+from hydropso.errors import RunError
+from hydropso.models.model import Attempt, Model
+from hydropso.problem.parameters import Parameter
+from hydropso.problem.scoring import Scored, ScoredTarget, Scorer
+from hydropso.problem.space import ParameterSpace
+from hydropso.results.notes import ParameterNote, StudyNote, TargetNote
+from hydropso.version import __version__
+
+NOTHING: Floats = np.empty(0)
+
+
+@dataclass
+class Problem:
+    """What is run and how it is scored.
+
+    Attributes
+    ----------
+    scorer
+        None where the model returns its own score. A provisional one is replaced once settled.
+    job
+        The text of the job file that it came from.
+    """
+
+    space: ParameterSpace
+    model: Model
+    scorer: Scorer | None
+    maximize: bool
+    job: str | None = None
+
+    @property
+    def label(self) -> str:
+        """The name of the score."""
+        return "Objective" if self.scorer is None else self.scorer.label
+
+    def score(self, attempt: Attempt) -> Scored:
+        """Score an attempt, or raise its RunError."""
+        if attempt.error is not None:
+            raise attempt.error
+        output: Any = attempt.output
+        if self.scorer is not None:
+            return self.scorer.score(output)
+        if not math.isfinite(output):
+            raise non_finite_result(output)
+        return Scored(-output if self.maximize else output, NOTHING, NOTHING)
+
+    def identity(self) -> dict[str, dict[str, Any]]:
+        """Describe all that must be unchanged for recorded runs to be runs of this problem."""
+        identity = {
+            "parameter": {name: _given_fields(p) for name, p in self.space.parameters.items()},
+            "the": {"order of the parameters": self.space.names, "maximize": self.maximize},
+            **self.model.identity(),
+        }
+        if self.scorer is not None:
+            identity["target"] = {t.name: _target_identity(t) for t in self.scorer.targets}
+        return identity
+
+    def study_note(
+        self, kind: Literal["search", "sensitivity", "verification"], options: dict[str, Any]
+    ) -> StudyNote:
+        """Describe the work for the journal."""
+        space = self.space
+        return StudyNote(
+            kind=kind,
+            parameters=[
+                ParameterNote(
+                    name=name,
+                    lower=float(space.lower[index]),
+                    upper=float(space.upper[index]),
+                    log=parameter.log,
+                    integer=parameter.integer,
+                    searched=parameter.is_searched,
+                )
+                for index, (name, parameter) in enumerate(space.parameters.items())
+            ],
+            label=self.label,
+            maximize=self.maximize,
+            model=self.model.description,
+            gives_series=self.scorer is not None,
+            options=options,
+            job=self.job,
+            versions={
+                "hydropso": __version__,
+                "python": platform.python_version(),
+                "numpy": np.__version__,
+                "scipy": metadata.version("scipy"),
+                "platform": f"{platform.system()} {platform.machine()}",
+            },
+            started=now(),
+        )
+
+
+def now() -> str:
+    """Return the local time with its offset from UTC."""
+    return datetime.datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def non_finite_result(result: float) -> RunError:
+    """Word the failure of a function that gave NaN or an infinity."""
+    return RunError("non-finite result", f"the function returned {result}.")
+
+
+def target_notes(scorer: Scorer) -> list[TargetNote]:
+    """Describe, for the journal, what the series of a run hold."""
+    kinds: dict[str, Literal["date", "label", "number"]] = {"M": "date", "U": "label"}
+    notes = []
+    for target in scorer.targets:
+        steps = target.record.steps[target.kept]
+        rows = {key: np.flatnonzero(p[target.kept]).tolist() for key, p in target.periods.items()}
+        notes.append(
+            TargetNote(
+                name=target.name,
+                label=target.criterion.label,
+                maximize=target.criterion.maximize,
+                signed=target.criterion.is_signed,
+                weight=target.weight,
+                step_kind=kinds.get(steps.dtype.kind, "number"),
+                steps=(steps.astype(str) if target.record.is_dated else steps).tolist(),
+                observed=target.record.observed[target.kept].tolist(),
+                calibration=rows["calibration"],
+                validation=rows.get("validation", []),
+            )
+        )
+    return notes
+
+
+def digest(*arrays: Any) -> str:
+    """Digest arrays of numbers, dates or text."""
+    text = "|".join(repr(np.asarray(array).tolist()) for array in arrays)
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def _given_fields(parameter: Parameter) -> dict[str, Any]:
+    """Leave defaults out, so that a field added by a later release is no change."""
+    return {
+        field.name: value
+        for field in dataclasses.fields(parameter)
+        if repr(value := getattr(parameter, field.name)) != repr(field.default)
+    }
+
+
+def _target_identity(target: ScoredTarget) -> dict[str, Any]:
+    record, criterion = target.record, target.criterion
+    weights = [] if record.weights is None else record.weights[target.needed]
+    identity = {
+        "metric": criterion.label,
+        "weight": target.weight,
+        "observations": digest(record.steps[target.kept], record.observed[target.kept], weights),
+        **{f"{key} period": target.span(rows) for key, rows in target.periods.items()},
+    }
+    if criterion.name is None:
+        # A user's metric is known by what it does, so that a comment in it is no change.
+        trial = criterion.observed * (1.1 + 0.3 * (np.arange(len(criterion.observed)) % 5 - 2))
+        identity["metric's score for a trial series"] = f"{float(criterion.score(trial)):.9g}"
+    return identity

@@ -1,0 +1,47 @@
+"""How runs are carried out and kept. None of this changes where the search goes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, StrictBool, field_validator
+
+from hydropso.problem.validation import Options
+
+
+class RunOptions(Options):
+    """The keys of a job's ``run`` section."""
+
+    n_jobs: int | None = None
+    """How many runs at a time: 1 by default, -1 for one on each core."""
+    out_dir: Path | None = None
+    """The result folder. A calibration that finds its own runs there carries on from them."""
+    retries: Annotated[int, Field(ge=0)] = 0
+    """How often a failed run is tried again before it counts as failed."""
+    scratch: Path | None = None
+    """Where the workers' copies of the model go; the system's temporary folder by default."""
+    cluster: Any = None
+    """Run on Dask."""
+    model_out: bool = True
+    """Write Model_out.txt. The journal holds the series either way."""
+    digits: Annotated[int, Field(ge=1, le=16)] = 7
+    """Decimals of the numbers in the text files."""
+
+    @field_validator("n_jobs")
+    @classmethod
+    def _has_a_worker(cls, n_jobs: int | None) -> int | None:
+        if n_jobs == 0:
+            raise ValueError("0 workers can run nothing. Give 1 or more, or -1 for all cores.")
+        return n_jobs
+
+
+class Settings(RunOptions):
+    """The run options, and those that belong to one call rather than to a job."""
+
+    progress: StrictBool | Annotated[int, Field(ge=0)] = True
+    """Show progress on stderr; a number prints a line every so many iterations."""
+    restart: bool = False
+    """Move earlier results aside."""
+    timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """Seconds that one run may take."""

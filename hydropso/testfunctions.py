@@ -130,7 +130,7 @@ def _sphere(x: Floats) -> Floats:
 
 
 def _rastrigin(x: Floats) -> Floats:
-    return _total(x * x - 10 * np.cos(2 * np.pi * x)) + 10 * x.shape[-1]
+    return _total(x * x + (10 - 10 * np.cos(2 * np.pi * x)))
 
 
 def _griewank(x: Floats) -> Floats:
@@ -147,7 +147,8 @@ def _ackley(x: Floats) -> Floats:
 def _schaffer_f6(x: Floats) -> Floats:
     square = _sphere(x)
     wave: Floats = np.sin(np.sqrt(square)) ** 2
-    return 0.5 + (wave - 0.5) / (1 + 0.001 * square) ** 2
+    value: Floats = 0.5 + (wave - 0.5) / (1 + 0.001 * square) ** 2
+    return value
 
 
 def _rosenbrock(x: Floats) -> Floats:

@@ -120,7 +120,8 @@ class Constraints:
         values = self._raw_values(position[None])[0]
         places = [(block, row) for block in self._blocks for row in range(len(block.lower))]
         is_broken = excess[0] > np.expm1(np.log1p(self.tolerance) / len(values))
-        return [_describe(*places[i], float(values[i])) for i in np.flatnonzero(is_broken)]
+        broken = np.flatnonzero(is_broken)
+        return [_describe(places[i][0], places[i][1], float(values[i])) for i in broken]
 
     def _raw_values(self, positions: Floats) -> Floats:
         values = self._space.to_values(positions)

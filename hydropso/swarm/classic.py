@@ -56,7 +56,7 @@ class Swarm:
         self._is_guess = self.flock.particles < len(landscape.guesses)
         self._runs = 0
         self._has_improved = self._has_started = False
-        self._proposed = self.flock.particles
+        self._proposed: Integers = self.flock.particles
         self._set_clock()
 
     def ask(self) -> Proposal | None:
@@ -115,7 +115,7 @@ class Swarm:
             flock.costs.copy(),
             memory.positions.copy(),
             memory.costs.copy(),
-            memory.costs.take(flock.leaders(self._everyone)),
+            flock.local_best_costs(),
             memory.best_position.copy(),
             self.best_cost,
             self.best_violation,
@@ -231,7 +231,7 @@ class Swarm:
         """Return the rows of the successful points from best to worst, without repeats."""
         rows = np.sort(np.unique(positions, axis=0, return_index=True)[1])
         rows = rows[np.isfinite(costs[rows])]
-        violations = np.zeros(len(rows))
+        violations: Floats = np.zeros(len(rows))
         if (constraints := self._landscape.constraints) is not None and len(rows):
             violations = constraints.violation(constraints.excess(positions[rows]))
         return np.asarray(rows[np.lexsort((costs[rows], violations))])

@@ -42,8 +42,7 @@ class Regrouping(Part):
         in_box = flock.rng.random((len(others), flock.dimension))
         positions = flock.wall.clip(flock.memory.best_position + (in_box - 0.5) * edges)
         flock.place(others, positions, flock.draw_velocities(in_box) * edges)
-        flock.memory.forget(others)
-        flock.births[others] = flock.iteration
+        flock.forget(others)
         flock.diameter = float(flock.lengths(edges[None])[0])
         flock.progress_origin = flock.progress
         flock.counters["regroupings"] += 1

@@ -29,6 +29,9 @@ class CubeConstraints(Protocol):
     def jacobian(self, position: Floats) -> Floats:
         """Return d(values)/d(position), shape (constraints, dimension)."""
 
+    def check_jacobians(self, position: Floats) -> None:
+        """Raise InputError if finite differences contradict a Jacobian that the user gave."""
+
     def excess(self, positions: Floats) -> Floats:
         """Return how far each value is outside its limits, (n, constraints); inf if undefined."""
 

@@ -39,11 +39,15 @@ class Dominance(Memory):
     @property
     def is_unset(self) -> Booleans:
         """Which particles have no personal best."""
-        return np.isinf(self.violations)
+        return np.asarray(np.isinf(self.violations))
 
     def order(self) -> Integers:
         """List the particles from the best personal best to the worst."""
-        return np.lexsort((self.costs, self.violations))
+        return np.asarray(np.lexsort((self.costs, self.violations)))
+
+    def standings(self, particles: Integers) -> tuple[Floats, Floats]:
+        """Return the violations and the costs of these particles' personal bests."""
+        return self.violations.take(particles), self.costs.take(particles)
 
     def measure(self, rows: slice, positions: Floats, is_inside: Booleans) -> Floats:
         """Note and return the violations of `rows`; infinite for those outside the walls."""
@@ -130,11 +134,17 @@ class Penalty(Dominance):
         super().__init__(positions, constraints, runs_infeasible=True)
         self.weight = settings.weight or 1e6
         self._norm = settings.norm or "l1"
-        self.cost_scale, self.scales = 1.0, np.ones(len(constraints.lower))
+        self.cost_scale = 1.0
+        self.scales: Floats = np.ones(len(constraints.lower))
 
     def order(self) -> Integers:
         """List the particles from the lowest penalised personal best to the highest."""
         return self._merits(self.costs, self.excess).argsort(kind="stable")
+
+    def standings(self, particles: Integers) -> tuple[Floats, Floats]:
+        """Return the penalised costs of these particles' personal bests."""
+        merits = self._merits(self.costs[particles], self.excess[particles])
+        return merits, merits
 
     def worth_running(self, violations: Floats) -> Booleans:
         """Choose every point whose violation is defined."""
@@ -172,7 +182,11 @@ class ScaledPenalty(Penalty):
     def order(self) -> Integers:
         """List the feasible personal bests by cost, then the others by scaled violation."""
         sizes = np.where(self.violations == 0, 0.0, self._sizes(self.excess))
-        return np.lexsort((self.costs, sizes, self.is_unset))
+        return np.asarray(np.lexsort((self.costs, sizes, self.is_unset)))
+
+    def standings(self, particles: Integers) -> tuple[Floats, Floats]:
+        """Return unscaled violations and costs, which stay comparable as the scales change."""
+        return Dominance.standings(self, particles)
 
     def tick(self) -> None:
         """Raise the penalty, and measure the scales if that is due."""

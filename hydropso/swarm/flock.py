@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from hydropso.arrays import Floats, Integers
-from hydropso.swarm.memory import Memory
+from hydropso.swarm.memory import Leads, Memory
 from hydropso.swarm.starts import sample, start_velocities
 from hydropso.swarm.topologies import Topology
 from hydropso.swarm.walls import Wall
@@ -43,6 +43,7 @@ class Flock:
     ) -> None:
         self.memory, self.topology, self.wall = memory, topology, wall
         self.metric, self.rng = metric, rng
+        self._leads = Leads(memory)
         self._design, self._velocity_rule, self._velocity_limit = start
         self.size, self.dimension = memory.positions.shape
         self.particles = np.arange(self.size)
@@ -74,8 +75,13 @@ class Flock:
         if len(particles):
             positions = sample(self._design, (len(particles), self.dimension), self.rng)
             self.place(particles, positions, self.draw_velocities(positions))
-            self.memory.forget(particles)
-            self.births[particles] = self.iteration
+            self.forget(particles)
+
+    def forget(self, particles: Integers) -> None:
+        """Erase the memory and the age of `particles`. The swarm's best is kept."""
+        self.memory.forget(particles)
+        self._leads.forget(particles)
+        self.births[particles] = self.iteration
 
     def lengths(self, steps: Floats) -> Floats:
         """Return the length of each row of `steps`."""
@@ -94,7 +100,24 @@ class Flock:
         middle = distances[self.size // 2] + distances[(self.size - 1) // 2]
         return float(middle) / (2 * self.diameter)
 
-    def leaders(self, rows: slice) -> Integers:
+    def consult(self, rows: slice) -> tuple[Integers, Floats]:
+        """Return whom each of `rows` follows, and the point that it follows."""
+        leaders = self._leaders(rows)
+        if not self.topology.is_rewired:
+            return leaders, self.memory.positions.take(leaders, 0)
+        self._leads.update(rows, leaders)
+        return self._leads.owners[rows], self._leads.positions[rows]
+
+    def local_best_costs(self) -> Floats:
+        """Return the cost of the point that each particle would follow now."""
+        everyone = slice(0, self.size)
+        leaders = self._leaders(everyone)
+        costs = self.memory.costs.take(leaders)
+        if not self.topology.is_rewired:
+            return costs
+        return np.where(self._leads.is_outdone(everyone, leaders), costs, self._leads.costs)
+
+    def _leaders(self, rows: slice) -> Integers:
         """Return the best informant of each of `rows`, or the swarm's best where none has run."""
         memory = self.memory
         leaders = self.topology.leaders(memory.order(), rows)

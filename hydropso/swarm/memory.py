@@ -33,11 +33,16 @@ class Memory:
     @property
     def is_unset(self) -> Booleans:
         """Which particles have no personal best."""
-        return np.isinf(self.costs) & (self.costs > 0)
+        return np.asarray(np.isinf(self.costs))
 
     def order(self) -> Integers:
         """List the particles from the best personal best to the worst."""
         return self.costs.argsort(kind="stable")
+
+    def standings(self, particles: Integers) -> tuple[Floats, Floats]:
+        """Return what ranks these particles' personal bests: a first key, and one for ties."""
+        costs = self.costs.take(particles)
+        return costs, costs
 
     def remember(self, rows: slice, positions: Floats, costs: Floats) -> bool:
         """Take the results of `rows`, and tell whether the swarm's best has improved."""
@@ -63,3 +68,44 @@ class Memory:
 
     def _crown(self, particle: int, position: Floats, cost: float) -> None:
         self.holder, self.best_position, self.best_cost = particle, position.copy(), float(cost)
+
+
+class Leads:
+    """The best point that each particle has been told of, which outlasts a change of informants.
+
+    Attributes
+    ----------
+    owners
+        The particle whose personal best it was.
+    """
+
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
+        self.positions = memory.positions.copy()
+        self.owners = np.arange(len(self.positions))
+        self.costs, self._first, self._second = np.full((3, len(self.positions)), np.inf)
+
+    def is_outdone(self, rows: slice, leaders: Integers) -> Booleans:
+        """Tell for which of `rows` their present leaders know a point at least as good."""
+        return self._is_outdone(rows, *self._memory.standings(leaders))
+
+    def update(self, rows: slice, leaders: Integers) -> None:
+        """Let `rows` hear from their present leaders."""
+        memory = self._memory
+        first, second = memory.standings(leaders)
+        is_news = self._is_outdone(rows, first, second)
+        np.putmask(self._first[rows], is_news, first)
+        np.putmask(self._second[rows], is_news, second)
+        np.putmask(self.costs[rows], is_news, memory.costs.take(leaders))
+        np.putmask(self.owners[rows], is_news, leaders)
+        np.copyto(self.positions[rows], memory.positions.take(leaders, 0), where=is_news[:, None])
+
+    def forget(self, particles: Integers) -> None:
+        """Erase what `particles` have been told."""
+        self._first[particles] = self._second[particles] = np.inf
+
+    def _is_outdone(self, rows: slice, first: Floats, second: Floats) -> Booleans:
+        if first is second:
+            return np.asarray(first <= self._first[rows])
+        held = self._first[rows]
+        return np.asarray((first < held) | (first == held) & (second <= self._second[rows]))

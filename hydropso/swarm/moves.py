@@ -33,22 +33,20 @@ def _pulls(
     return own, social
 
 
-def _offsets_to(flock: Flock, rows: slice, leaders: Integers) -> Floats:
-    return flock.wall.offsets(flock.memory.positions.take(leaders, 0), flock.positions[rows])
-
-
 def canonical(flock: Flock, rows: slice, c1: Value, c2: Value) -> Floats:
     """Pull towards the particle's own best and its leader's (Kennedy and Eberhart, 1995)."""
-    own, social = _pulls(flock, rows, c1, c2, _offsets_to(flock, rows, flock.leaders(rows)))
+    offsets = flock.wall.offsets(flock.consult(rows)[1], flock.positions[rows])
+    own, social = _pulls(flock, rows, c1, c2, offsets)
     own += social
     return own
 
 
 def _standard_pull(flock: Flock, rows: slice, c1: Value, c2: Value) -> tuple[Floats, Floats]:
     """Sum the pulls, the second only for particles that follow another; mark those with 1."""
-    leaders = flock.leaders(rows)
+    leaders, leads = flock.consult(rows)
     follows = (leaders != flock.particles[rows]).astype(float)[:, None]
-    own, social = _pulls(flock, rows, c1, c2 * follows, _offsets_to(flock, rows, leaders))
+    offsets = flock.wall.offsets(leads, flock.positions[rows])
+    own, social = _pulls(flock, rows, c1, c2 * follows, offsets)
     own += social
     return own, follows
 

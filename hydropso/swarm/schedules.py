@@ -63,7 +63,8 @@ def closeness(best: float, costs: Floats) -> Floats:
     larger = np.maximum(np.abs(costs), abs(best))
     is_defined = np.isfinite(larger) & (larger > 0) & (np.sign(costs) == np.sign(best))
     fallback = (larger == 0).astype(float)
-    return np.divide(np.minimum(np.abs(costs), abs(best)), larger, out=fallback, where=is_defined)
+    smaller = np.minimum(np.abs(costs), abs(best))
+    return np.asarray(np.divide(smaller, larger, out=fallback, where=is_defined))
 
 
 def inertia_by_ratio(flock: Flock, rows: slice) -> Value:
@@ -95,7 +96,7 @@ class Decay:
         if count := np.count_nonzero(is_new):
             given = self._first if self._births[0] < 0 else self._reborn
             if isinstance(given, tuple):
-                self._at_birth[is_new] = flock.rng.uniform(*sorted(given), count)
+                self._at_birth[is_new] = flock.rng.uniform(min(given), max(given), count)
             else:
                 self._at_birth[is_new] = self._top if given is None else given
             self._progress_at_birth[is_new] = flock.progress

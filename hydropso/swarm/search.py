@@ -7,6 +7,8 @@ import numpy as np
 from hydropso.errors import InputError
 from hydropso.swarm.classic import Swarm
 from hydropso.swarm.engine import Engine, Landscape
+from hydropso.swarm.local_search import Polished
+from hydropso.swarm.option_groups import LocalSearch
 from hydropso.swarm.options import SearchOptions
 from hydropso.swarm.pacing import AsynchronousSwarm, BarrierFreeSwarm
 from hydropso.swarm.stopping import Watched
@@ -19,8 +21,26 @@ def start_search(options: SearchOptions, landscape: Landscape, rng: np.random.Ge
     """
     if landscape.dimension == 0:
         raise InputError("every parameter is fixed or tied. Give at least one a range to search.")
+    local = options.local_search
+    if isinstance(local, str):
+        local = LocalSearch(method=local)
+    _check_derivatives(local, landscape)
     engine = Watched(_make_swarm(options, landscape, rng), options, landscape)
-    return engine
+    return engine if local is None else Polished(engine, local, options, landscape)
+
+
+def _check_derivatives(local: LocalSearch | None, landscape: Landscape) -> None:
+    if local is None or local.method == "nelder-mead":
+        if landscape.gradient is not None:
+            raise InputError(
+                "jac would have no effect without a local search that follows gradients. "
+                "Remove it, or set local_search to l-bfgs-b, cg or slsqp."
+            )
+    elif local.method == "slsqp" and local.check_gradients and landscape.constraints is not None:
+        # An irregular point, since slopes often vanish or agree at the centre.
+        landscape.constraints.check_jacobians(
+            0.5 + 0.3 * np.cos(1 + np.arange(landscape.dimension))
+        )
 
 
 def _make_swarm(options: SearchOptions, landscape: Landscape, rng: np.random.Generator) -> Engine:

@@ -15,7 +15,7 @@ def sample(design: str, shape: tuple[int, ...], rng: np.random.Generator) -> Flo
     if design == "lhs":
         # Written out because importing scipy.stats takes longer than most searches.
         strata = rng.permuted(np.tile(np.arange(count)[:, None], dimension), axis=0)
-        return (strata + rng.random(shape)) / count
+        return np.asarray((strata + rng.random(shape)) / count)
     from scipy.stats import qmc
 
     sobol = qmc.Sobol(dimension, seed=int(rng.integers(2**32)))

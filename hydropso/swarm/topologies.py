@@ -40,6 +40,7 @@ class Topology:
     """All particles inform each other (gbest). The base of the other topologies."""
 
     is_global = True
+    is_rewired = False
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -112,6 +113,7 @@ class AdaptiveRandom(Topology):
     """Each particle informs `count` drawn at random, anew after each stall (Clerc, 2012)."""
 
     is_global = False
+    is_rewired = True
 
     def __init__(self, size: int, count: int, rng: np.random.Generator) -> None:
         super().__init__(size)

@@ -24,7 +24,8 @@ class Wall:
 
     def offsets(self, targets: Floats, positions: Floats) -> Floats:
         """Return the shortest steps from `positions` to `targets`."""
-        return targets - positions
+        offsets: Floats = targets - positions
+        return offsets
 
     def clip(self, positions: Floats) -> Floats:
         """Return the nearest points within the walls."""

@@ -156,7 +156,7 @@ class Signature:
     def bias(self) -> Floats:
         """The median's departure from the observed value, in percent."""
         scale = np.where(self.observed == 0, np.nan, np.abs(self.observed))
-        return 100 * (self.median - self.observed) / scale
+        return np.asarray(100 * (self.median - self.observed) / scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +204,7 @@ def _compared_steps(target: TargetRecord, period: str) -> Integers:
 def _months(target: TargetRecord, steps: Integers) -> Floats:
     """Return (steps, 12) with a 1 in each step's month; all 0 without dates."""
     months = np.asarray(target.steps[steps].month) if target.is_dated else np.zeros(len(steps))
-    return np.equal.outer(months, np.arange(1, 13)).astype(float)
+    return np.asarray(np.equal.outer(months, np.arange(1, 13)), float)
 
 
 def _statistics(series: Floats, months: Floats) -> Floats:

@@ -49,7 +49,7 @@ def weighted_quantiles(
     if table.ndim not in (1, 2):
         raise InputError(f"values has shape {table.shape}. Give a vector or a table.")
     if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
-        raise InputError(f"probabilities should lie from 0 to 1, not {probabilities}.")
+        raise InputError(f"probabilities should lie from 0 to 1, not {levels}.")
     row_weights = None if weights is None else checked_weights(_weights_for(values, weights))
     columns = table[:, None] if table.ndim == 1 else table
     quantiles = row_quantiles(columns.T, np.atleast_1d(levels), row_weights).T
@@ -156,6 +156,7 @@ def _as_floats(given: Any, keyword: str) -> Floats:
     try:
         if isinstance(given, pd.Series | pd.DataFrame):
             return np.asarray(given.to_numpy(dtype=float, na_value=np.nan))
-        return np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
+        masked: Any = np.ma
+        return np.asarray(masked.filled(masked.asarray(given, dtype=float), np.nan))
     except (TypeError, ValueError):
         raise InputError(f"{keyword} should hold numbers, with NaN for a gap.") from None

@@ -10,7 +10,9 @@ from hydropso.analysis import quantiles
 from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, select
 from hydropso.analysis.scores import score_window
 from hydropso.analysis.spread import histogram, parameter_quantiles
+from hydropso.analysis.wording import distinct_numbers, number
 from hydropso.plots import panels, style
+from hydropso.plots.ticks import set_scale
 from hydropso.results.reading import RunOrFolder
 
 
@@ -30,7 +32,7 @@ def dotty(
     figure, grid = panels.parameter_panels(shown, sharey=True)
     panels.score_axis(grid[0], window)
     for axes, dimension in zip(grid, shown, strict=True):
-        panels.parameter_axis(axes, "x", dimension, panels.tick_count(len(shown)))
+        panels.parameter_axis(axes, "x", dimension)
         panels.draw_scores(axes, dimension.values[sample.rows], scores, window, style.BLUE)
         panels.draw_failures(axes, dimension.values[np.isnan(record.scores)])
         best = dimension.values[sample.best_row]
@@ -56,12 +58,12 @@ def histograms(
     tallest = 0.0
     for axes, dimension in zip(grid, shown, strict=True):
         shares, edges = histogram(sample, dimension)
-        panels.parameter_axis(axes, "x", dimension, panels.tick_count(len(shown)))
+        panels.parameter_axis(axes, "x", dimension)
         axes.stairs(shares, edges, fill=True, color=style.SKY, linewidth=0)
         axes.vlines(edges, 0, 100, color="white", linewidth=0.4)
         axes.axvline(dimension.values[sample.best_row], color=style.VERMILION, linewidth=1.1)
         tallest = max(tallest, shares.max())
-    style.set_scale(grid[0], "y", log=False, ticks=4)
+    set_scale(grid[0], "y")
     grid[0].set_ylim(0, 1.05 * tallest)
     counted = "runs" if sample.weights is None else "weight"
     figure.supylabel(f"Share of the {counted} (%)", fontsize=style.LABEL_SIZE)
@@ -86,7 +88,7 @@ def ecdf(
     for axes, dimension, median in zip(grid, shown, medians, strict=True):
         curve = quantiles.ecdf(dimension.values[sample.rows], weights=sample.weights)
         ends = [dimension.lower, dimension.upper]
-        panels.parameter_axis(axes, "x", dimension, panels.tick_count(len(shown)))
+        panels.parameter_axis(axes, "x", dimension)
         axes.plot(ends, [0, 1], **uniform)  # type: ignore[arg-type]
         axes.step(
             np.r_[ends[0], curve.index, ends[1]],
@@ -99,7 +101,7 @@ def ecdf(
         axes.plot(median, 0.5, "o", color=style.INK, markersize=3)
         is_left = dimension.to_unit(median) < 0.5
         axes.annotate(
-            style.number(median),
+            number(median),
             (median, 0.5),
             (5, -3) if is_left else (-5, 3),
             textcoords="offset points",
@@ -144,7 +146,7 @@ def boxplots(
     best = [each.to_unit(each.values[sample.best_row]) for each in shown]
     axes.plot(best, rows, **style.BEST_STYLE)
     for row, each in enumerate(shown):
-        lower, upper = style.distinct_numbers([each.lower, each.upper], 4)
+        lower, upper = distinct_numbers([each.lower, each.upper], 4)
         axes.text(-0.015, row, lower, ha="right", va="center", fontsize=7, color=style.GREY)
         axes.text(1.015, row, upper, va="center", fontsize=7, color=style.GREY)
     axes.set_yticks(rows, names, fontsize=style.LABEL_SIZE)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from hydropso.analysis.sample import NOT_A_POSTERIOR, Dimension, Names, Sample, select
 from hydropso.analysis.scores import score_classes, score_window
 from hydropso.analysis.spread import histogram, rank_correlations
+from hydropso.analysis.wording import distinct_numbers
 from hydropso.arrays import Floats
 from hydropso.errors import InputError
 from hydropso.plots import panels, style
@@ -44,19 +45,20 @@ def pairs(
 
     size = len(shown) - 1
     figure, cell = _matrix([each.name for each in shown], size, right=1.7 if size < 3 else 0.12)
-    dots = style.dot_style(len(sample.rows) * size // 3) | {"alpha": 0.9}
+    dots = style.dot_style(len(sample.rows) * size // 3)
+    dots["alpha"] = 0.9
     for column, row in itertools.combinations(range(len(shown)), 2):
         x, y = shown[column], shown[row]
         axes = cell(row - 1, column)
-        panels.parameter_axis(axes, "x", x, 3 if size > 2 else 5)
-        panels.parameter_axis(axes, "y", y, 3 if size > 2 else 5)
+        panels.parameter_axis(axes, "x", x)
+        panels.parameter_axis(axes, "y", y)
         for index, shade in zip(worst_first, shades, strict=True):
             rows = sample.rows[classes == index]
             axes.plot(x.values[rows], y.values[rows], color=shade, **dots)
         axes.plot(x.values[sample.best_row], y.values[sample.best_row], **style.BEST_STYLE)
         cell.label(axes, x.name if row == size else None, None if column else y.name)
 
-    texts = style.distinct_numbers(edges.tolist())
+    texts = distinct_numbers(edges.tolist())
     labels = [f"{low} to {high}" for low, high in itertools.pairwise(texts)] or texts
     keys = [style.dot_key(labels[i], c) for i, c in zip(worst_first, shades, strict=True)]
     style.finish(figure, "Pairs of parameters", note=sample.describe(weighted=False) + left_out)
@@ -101,13 +103,13 @@ def _scatter_matrix(sample: Sample, shown: list[Dimension], matrix: Floats) -> F
     for column, row in itertools.combinations_with_replacement(range(size), 2):
         x, y = shown[column], shown[row]
         axes = cell(row, column)
-        panels.parameter_axis(axes, "x", x, 3)
+        panels.parameter_axis(axes, "x", x)
         if row == column:
             axes.stairs(*histogram(sample, x), fill=True, color=style.SKY, linewidth=0)
             axes.set_yticks([])
             axes.spines["left"].set_visible(False)
         else:
-            panels.parameter_axis(axes, "y", y, 3)
+            panels.parameter_axis(axes, "y", y)
             axes.plot(x.values[sample.rows], y.values[sample.rows], color=style.BLUE, **dots)
             axes.plot(x.values[sample.best_row], y.values[sample.best_row], **style.BEST_STYLE)
             _draw_coefficient(cell(column, row), matrix[row, column])
@@ -177,7 +179,8 @@ def _matrix(names: list[str], size: int, right: float) -> tuple[Figure, _Cells]:
     left, bottom = 0.56 + 0.125 * lines, 0.3 + 0.125 * lines
     side = min(style.WIDTH - left - right, 3.6 if size == 1 else 2.1 * size)
     width, height = max(left + side + right, 5.0), bottom + side + 0.05
-    figure = Figure(figsize=(width, height), layout="none", facecolor="white")
+    figure = Figure(figsize=(width, height), facecolor="white")
+    figure.set_layout_engine("none")
     figure.subplots_adjust(
         left / width, bottom / height, (left + side) / width, 1 - 0.05 / height, 0.13, 0.13
     )

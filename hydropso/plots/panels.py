@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,8 +10,10 @@ from matplotlib.figure import Figure
 from hydropso.analysis.sample import Dimension, Names, Sample, dimensions
 from hydropso.analysis.scores import ScoreWindow
 from hydropso.analysis.spread import most_confined
+from hydropso.analysis.wording import number
 from hydropso.arrays import Floats
 from hydropso.plots import style
+from hydropso.plots.ticks import set_scale
 
 MAX_PARAMETERS = 48
 
@@ -48,26 +48,18 @@ def parameter_panels(shown: list[Dimension], *, sharey: bool) -> tuple[Figure, l
     return figure, panels
 
 
-def parameter_axis(axes: Axes, which: str, dimension: Dimension, ticks: int) -> None:
+def parameter_axis(axes: Axes, which: str, dimension: Dimension) -> None:
     """Make the "x" or "y" axis span a parameter's range, on the scale that was searched."""
     limits = style.padded(dimension.lower, dimension.upper, log=dimension.log)
     if dimension.integer and not dimension.log:
         limits = [min(limits[0], dimension.lower - 0.5), max(limits[1], dimension.upper + 0.5)]
-    ends = style.distinct_numbers([dimension.lower, dimension.upper])
-    if which == "x" and max(map(len, ends)) > 4:
-        ticks = max(2, ticks - 1)
-    style.set_scale(axes, which, log=dimension.log, ticks=ticks, integer=dimension.integer)
+    set_scale(axes, which, log=dimension.log, integer=dimension.integer)
     getattr(axes, f"set_{which}lim")(limits)
-
-
-def tick_count(panels: int) -> int:
-    """Return how many ticks fit under each of a figure's panels."""
-    return max(3, math.ceil(11 / column_count(panels)))
 
 
 def score_axis(axes: Axes, window: ScoreWindow) -> None:
     """Make the y axis show a window of scores."""
-    style.set_scale(axes, "y", log=window.log, ticks=5)
+    set_scale(axes, "y", log=window.log)
     axes.set_ylim(*style.padded(window.low, window.high, log=window.log, share=0.05))
 
 
@@ -78,7 +70,8 @@ def draw_scores(axes: Axes, x: Floats, scores: Floats, window: ScoreWindow, colo
     dots |= {"markersize": dots["markersize"] + 1.2, "color": style.GREY}
     for marker, outside in (("v", scores < window.low), ("^", scores > window.high)):
         if outside.any():
-            axes.plot(x[outside], window.clip(scores[outside]), **dots | {"marker": marker})
+            dots["marker"] = marker
+            axes.plot(x[outside], window.clip(scores[outside]), **dots)
 
 
 def off_scale_keys(scores: Floats, window: ScoreWindow) -> list[Artist]:
@@ -87,7 +80,7 @@ def off_scale_keys(scores: Floats, window: ScoreWindow) -> list[Artist]:
     for marker, outside in (("v", scores < window.low), ("^", scores > window.high)):
         if outside.any():
             furthest = scores[outside].min() if marker == "v" else scores[outside].max()
-            label = f"{outside.sum():,} off scale, to {style.number(furthest)}"
+            label = f"{outside.sum():,} off scale, to {number(furthest)}"
             keys.append(style.dot_key(label, style.GREY, marker))
     return keys
 

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from hydropso.analysis.sample import Names, Sample, select
 from hydropso.analysis.scores import best_so_far, iteration_ends, particle_grid, score_window
+from hydropso.analysis.wording import number
 from hydropso.arrays import Floats, Integers
 from hydropso.errors import InputError
 from hydropso.plots import panels, style
+from hydropso.plots.ticks import set_scale
 from hydropso.results.reading import RunOrFolder
 
 
@@ -41,7 +43,7 @@ def convergence(
     top.set_ylabel(style.wrapped(record.label, 36))
     style.panel_title(
         top,
-        style.plain(f"Best {record.label}: {style.number(sample.best_score, 5)}")
+        style.plain(f"Best {record.label}: {number(sample.best_score, 5)}")
         + f", in run {sample.best_row + 1:,} (iteration {record.iterations[sample.best_row]:,})",
     )
     style.light_grid(top)
@@ -52,13 +54,13 @@ def convergence(
         marker = "o" if len(radius) <= 60 else ""
         ends = iteration_ends(record)[has_radius]
         bottom.plot(ends, radius[has_radius], color=style.BLUE, lw=1.1, marker=marker, ms=2.5)
-        style.set_scale(bottom, "y", log=True, ticks=4)
+        set_scale(bottom, "y", log=True)
         bottom.set_ylabel("Swarm radius")
         style.light_grid(bottom)
         top.tick_params(labelbottom=False)
         figure.align_ylabels()
         note += " The radius is the particles' median distance from the best, over the diagonal."
-    _run_axis(bottom, len(record), ticks=8)
+    _run_axis(bottom, len(record))
     bottom.set_xlabel("Model run")
     keys = [
         style.line_key("best so far", color=style.INK, linewidth=1.3),
@@ -81,8 +83,8 @@ def values_per_run(
     shown, left_out = panels.shown_parameters(sample, parameters)
     figure, grid = panels.parameter_panels(shown, sharey=False)
     for axes, dimension in zip(grid, shown, strict=True):
-        panels.parameter_axis(axes, "y", dimension, 4)
-        _draw_per_run(axes, sample, dimension.values, len(shown))
+        panels.parameter_axis(axes, "y", dimension)
+        _draw_per_run(axes, sample, dimension.values)
         axes.axhline(dimension.values[sample.best_row], color=style.VERMILION, linewidth=0.8)
     best = style.line_key("best run", color=style.VERMILION, linewidth=0.8)
     return _finish_per_run(figure, sample, "Value", [best], left_out)
@@ -106,10 +108,10 @@ def velocities(
         # On a log scale, one long step back can be many times the whole range.
         reach = np.abs(steps[np.isfinite(steps)]).max(initial=0)
         reach = min(reach, 2 * (dimension.upper - dimension.lower)) or 1
-        style.set_scale(axes, "y", log=False, ticks=4)
+        set_scale(axes, "y")
         axes.set_ylim(*style.padded(-reach, reach))
         axes.axhline(0, color=style.PALE, linewidth=0.6, zorder=0)
-        _draw_per_run(axes, sample, np.clip(steps, -reach, reach), len(shown))
+        _draw_per_run(axes, sample, np.clip(steps, -reach, reach))
     return _finish_per_run(figure, sample, "Velocity", [], left_out)
 
 
@@ -123,8 +125,8 @@ def particle_scores(
     counted = np.full(len(record) + 1, np.nan)
     counted[sample.rows] = record.scores[sample.rows]
     window = score_window(sample, sample.rows)
-    limits = style.padded(window.low, window.high, log=window.log, share=1e-9)
-    norm = (colors.LogNorm if window.log else colors.Normalize)(*limits)
+    low, high = style.padded(window.low, window.high, log=window.log, share=1e-9)
+    norm = (colors.LogNorm if window.log else colors.Normalize)(low, high)
     figure, (axes,) = style.panel_grid(1, 1, float(np.clip(0.9 + 0.07 * len(grid), 2, 4.2)))
     extent = (0.5, grid.shape[1] + 0.5, len(grid) + 0.5, 0.5)
 
@@ -144,9 +146,9 @@ def particle_scores(
     extend = ["neither", "min", "max", "both"][is_open[0] + 2 * is_open[1]]
     bar = figure.colorbar(image, ax=axes, extend=extend, aspect=25, pad=0.015)
     style.styled(bar.ax).set_ylabel(style.wrapped(record.label, 30))
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     for which in "xy":
-        style.set_scale(axes, which, log=False, ticks=8, integer=True)
+        set_scale(axes, which, integer=True)
     axes.set(xlabel="Iteration", ylabel="Particle")
     labels = {0: ("not run", "white"), 1: ("left out", "#DDDDDD"), 2: ("failed", style.VERMILION)}
     seen = np.unique(states[np.isnan(counted[grid])]).tolist()
@@ -167,26 +169,27 @@ def _run_keys(sample: Sample, color: str) -> list[Artist]:
     return [style.dot_key("behavioural", color), style.dot_key("other", style.PALE)]
 
 
-def _run_axis(axes: Axes, count: int, ticks: int) -> None:
-    style.set_scale(axes, "x", log=False, ticks=ticks, integer=True)
+def _run_axis(axes: Axes, count: int) -> None:
+    set_scale(axes, "x", integer=True)
     axes.set_xlim(*style.padded(0, count + 1, share=0.015))
 
 
-def _draw_per_run(axes: Axes, sample: Sample, values: Floats, panel_count: int) -> None:
+def _draw_per_run(axes: Axes, sample: Sample, values: Floats) -> None:
     dots = style.dot_style(len(values))
     failed = np.flatnonzero(np.isnan(sample.record.scores))
     for rows, color in ((_other_rows(sample), style.PALE), (sample.rows, style.BLUE)):
         axes.plot(rows + 1, values[rows], color=color, **dots)
-    crosses = dots | {"marker": "x", "markeredgewidth": 0.6, "alpha": 0.9}
-    axes.plot(failed + 1, values[failed], color=style.ORANGE, **crosses)
-    _run_axis(axes, len(values), panels.tick_count(panel_count) - (len(values) >= 10_000))
+    dots.update(marker="x", markeredgewidth=0.6, alpha=0.9)
+    axes.plot(failed + 1, values[failed], color=style.ORANGE, **dots)
+    _run_axis(axes, len(values))
 
 
 def _finish_per_run(
     figure: Figure, sample: Sample, quantity: str, keys: list[Artist], left_out: str
 ) -> Figure:
     columns = panels.column_count(len(figure.axes))
-    for axes in figure.axes[-columns:]:
+    rows = -(-len(figure.axes) // columns)
+    for axes in figure.axes[(rows - 1) * columns :]:
         axes.set_xlabel("Model run")
     for axes in figure.axes[:-columns]:
         axes.tick_params(labelbottom=False)

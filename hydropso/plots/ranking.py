@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hydropso.analysis.wording import number
 from hydropso.errors import InputError
 from hydropso.plots import style
 
@@ -31,7 +32,7 @@ def sensitivity(ranking: pd.DataFrame) -> Figure:
     row_height = 0.3 if len(shown) <= 12 or any("\n" in name for name in names) else 0.2
     figure, (axes,) = style.panel_grid(1, 1, 0.45 + row_height * len(shown))
     bars = axes.barh(rows, np.nan_to_num(shares), 0.66, color=style.BLUE)
-    labels = ["unknown" if np.isnan(share) else style.number(share) for share in shares]
+    labels = ["unknown" if np.isnan(share) else number(share) for share in shares]
     axes.bar_label(bars, labels, padding=3, fontsize=style.TICK_SIZE)
     axes.set_yticks(rows, names, fontsize=style.LABEL_SIZE)
     axes.tick_params(axis="y", length=0)

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from hydropso.analysis.ensemble import EXCEEDANCES, OUTPUT_LEVELS, Signature, signatures
 from hydropso.analysis.quantiles import ecdf
 from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, Sample, select
+from hydropso.analysis.wording import number
 from hydropso.arrays import Floats
 from hydropso.errors import InputError
 from hydropso.plots import style
 from hydropso.plots.simulations import shown_targets
+from hydropso.plots.ticks import set_scale
 from hydropso.results.reading import RunOrFolder
 from hydropso.results.record import TargetRecord
 
@@ -53,7 +55,7 @@ def flow_duration(
         is_log = is_log and positive.max() > 10 * positive.min()
         low = max(positive.min(), positive.max() / 1e5) if is_log else values.min()
         for period, axes in panels.items():
-            style.set_scale(axes, "y", log=bool(is_log), ticks=7)
+            set_scale(axes, "y", log=bool(is_log))
             axes.set_ylim(*style.padded(low, values.max(), log=bool(is_log), share=0.08))
             axes.set_xlim(-1.5, 101.5)
             _draw_signature(axes, 100 * EXCEEDANCES, curves[period], marker="")
@@ -78,7 +80,7 @@ def regime(
         values = _lines_of(list(means.values()))
         low, high = style.padded(values.min(), values.max(), share=0.3)
         for period, axes in panels.items():
-            style.set_scale(axes, "y", log=False, ticks=5)
+            set_scale(axes, "y")
             axes.set(ylim=(max(low, 0) if values.min() >= 0 else low, high), xlim=(0.6, 12.4))
             axes.set_xticks(months, list("JFMAMJJASOND"))
             _draw_signature(axes, months, means[period], marker="o")
@@ -104,7 +106,7 @@ def quantile_ecdf(
             _draw_quantile(axes, sample, quantiles, index)
             axes.set_xlabel(style.wrapped(f"{100 * level:.0f} % quantile of {target.name}", 30))
     grid[0].set(ylim=(-0.03, 1.03), yticks=[0, 0.5, 1])
-    figure.supylabel("Cumulative share of the runs", fontsize=style.LABEL_SIZE)
+    figure.supylabel("Cumulative share", fontsize=style.LABEL_SIZE)
     keys = [
         style.line_key("runs", color=style.BLUE, linewidth=1.3),
         style.line_key("observed", color=style.INK, linewidth=1.1, linestyle="--"),
@@ -171,12 +173,12 @@ def _draw_quantile(axes: Axes, sample: Sample, quantiles: Signature, index: int)
     steps = np.r_[ends.min(), curve.index, ends.max()]
     axes.step(steps, np.r_[0, curve, 1], where="post", color=style.BLUE, linewidth=1.3)
     axes.axvline(quantiles.best[index], color=style.VERMILION, linewidth=0.8)
-    style.set_scale(axes, "x", log=False, ticks=4)
+    set_scale(axes, "x")
     axes.set_xlim(*limits)
-    title = f"median {style.number(median)}"
+    title = f"median {number(median)}"
     if np.isfinite(observed):
         axes.axvline(observed, color=style.INK, linewidth=1.1, linestyle="--")
-        title += f", observed {style.number(observed)}"
+        title += f", observed {number(observed)}"
     if np.isfinite(bias := quantiles.bias[index]):
         title += f"\nbias {bias:+.1f} %".replace("-", "−")
     style.panel_title(axes, title)

@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 from hydropso.analysis.ensemble import Band, band_of
 from hydropso.analysis.fit import Fit, fits, peak_window, regression
 from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, Sample, chosen_targets, select
+from hydropso.analysis.wording import number, score_text
 from hydropso.arrays import Floats, Integers
 from hydropso.errors import InputError
 from hydropso.plots import style
+from hydropso.plots.ticks import set_scale
 from hydropso.results.reading import RunOrFolder
 from hydropso.results.record import Record, TargetRecord
 
@@ -25,6 +27,12 @@ MAX_TARGETS = 8
 
 _ZOOM_STEPS = 240
 _VALIDATION_SHADE = "#FBF3E1"
+# For ticks of years, months, days, hours, minutes and seconds.
+_DATE_FORMATS = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"],
+}
 
 
 def hydrograph(run: RunOrFolder, *, targets: Names = None) -> Figure:
@@ -94,11 +102,11 @@ def _draw_scatter(axes: Axes, fit: Fit, limits: list[float], characters: int) ->
     axes.plot(fit.observed, fit.simulated, color=style.BLUE, **style.dot_style(len(fit.observed)))
     axes.plot(ends, intercept + slope * ends, color=style.VERMILION, linewidth=1, linestyle="--")
     for which in "xy":
-        style.set_scale(axes, which, log=False, ticks=max(3, characters // 8))
+        set_scale(axes, which)
     axes.set(xlim=limits, ylim=limits, xlabel="Observed", ylabel="Simulated")
     axes.set_box_aspect(1)
     style.panel_title(axes, style.wrapped(f"{fit.target.name}, {fit.period}", characters, 2))
-    text = f"r² {style.number(fit.common['r2'])}\nslope {style.number(slope)}"
+    text = f"r² {number(fit.common['r2'])}\nslope {number(slope)}"
     text += f"\nn {len(fit.observed):,}"
     axes.text(0.04, 0.97, text, transform=axes.transAxes, va="top", fontsize=style.TICK_SIZE)
 
@@ -146,7 +154,7 @@ def _scores(fit: Fit) -> str:
     scores = {fit.target.label: fit.score} | {
         k: v for k, v in common.items() if k != fit.target.label
     }
-    parts = [f"{k} {style.number(v)}" for k, v in list(scores.items())[:2] if np.isfinite(v)]
+    parts = [f"{k} {score_text(v)}" for k, v in list(scores.items())[:2] if np.isfinite(v)]
     if np.isfinite(bias := fit.common["pbias"]) and fit.target.label != "PBIAS":
         parts.append(f"PBIAS {bias:+.1f} %".replace("-", "−"))
     return style.plain(", ".join(parts))
@@ -182,7 +190,7 @@ def _draw_series(
     for first, last in _stretches(target.periods.get("validation", np.array([], int))):
         ends = _positions(target)[[first, last]] + (np.array([-0.5, 0.5]) * target.is_labelled)
         axes.axvspan(*ends, color=_VALIDATION_SHADE, linewidth=0, zorder=0)
-    style.set_scale(axes, "y", log=False, ticks=5)
+    set_scale(axes, "y")
     axes.set_ylim(*_value_limits(np.r_[observed, best], edges))
     axes.set_ylabel(style.wrapped(target.name, 24))
     style.light_grid(axes)
@@ -191,12 +199,15 @@ def _draw_series(
 def _draw_lines(axes: Axes, x: Floats, observed: Floats, best: Floats, edges: list[Floats]) -> None:
     # No line may bridge the time between two periods, or a long break in the record.
     lengths = np.diff(x)
-    breaks = 1 + np.flatnonzero(lengths > 5 * np.median(lengths)) if len(lengths) else []
+    breaks = 1 + np.flatnonzero(lengths > 5 * (np.median(lengths) if len(lengths) else 0))
     x = np.insert(x, breaks, x[breaks])
     observed, best, *edges = (np.insert(y, breaks, np.nan) for y in (observed, best, *edges))
     width = float(np.interp(len(x), [300, 3000], [1.0, 0.5]))
     if edges:
-        axes.fill_between(x, *edges, color=style.BAND, linewidth=0.3, rasterized=len(x) > 10_000)
+        lower, upper = edges
+        axes.fill_between(
+            x, lower, upper, color=style.BAND, linewidth=0.3, rasterized=len(x) > 10_000
+        )
     for values, color in ((observed, style.INK), (best, style.VERMILION)):
         axes.plot(x, values, color=color, linewidth=width, alpha=0.9)
         is_gap = np.isnan(np.pad(values, 1, constant_values=np.nan))
@@ -233,13 +244,15 @@ def _step_axis(axes: Axes, target: TargetRecord, window: slice) -> Floats:
         date_axis: Any = dates
         locator = date_axis.AutoDateLocator("UTC", minticks=4, maxticks=12)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(date_axis.ConciseDateFormatter(locator, "UTC"))
+        axes.xaxis.set_major_formatter(
+            date_axis.ConciseDateFormatter(locator, "UTC", **_DATE_FORMATS)
+        )
     elif target.is_labelled:
         every = slice(None, None, -(-len(x) // 45))
         labels = [style.wrapped(label, 16, 1) for label in target.steps[every]]
         axes.set_xticks(x[every], labels, rotation=90 if sum(map(len, labels)) > 80 else 0)
     else:
-        style.set_scale(axes, "x", log=False, ticks=8, integer=target.steps.dtype.kind != "f")
+        set_scale(axes, "x", integer=target.steps.dtype.kind != "f")
         axes.set_xlabel("Step")
     return x
 

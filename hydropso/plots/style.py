@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager, ticker
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
@@ -59,24 +59,6 @@ def wrapped(name: object, width: int, lines: int = 3) -> str:
     return plain("\n".join(piece.strip() for piece in pieces))
 
 
-def number(value: float, digits: int = 3) -> str:
-    """Write a number briefly, without an exponent unless it is very large or small."""
-    if not math.isfinite(value):
-        return "n/a"
-    text = f"{value + 0.0:.{digits}g}"
-    if "e" in text:
-        mantissa, exponent = text.split("e")
-        text = f"{value:.0f}" if 0 <= int(exponent) < 6 else f"{mantissa}e{int(exponent)}"
-    return text.replace("-", "−")
-
-
-def distinct_numbers(values: Sequence[float], digits: int = 3) -> list[str]:
-    """Write numbers with as many digits as it takes to tell them apart."""
-    while digits < 15 and len({number(value, digits) for value in values}) < len(set(values)):
-        digits += 1
-    return [number(value, digits) for value in values]
-
-
 def new_figure(height: float, width: float = WIDTH) -> Figure:
     """Return a Figure that pyplot knows nothing of; `height` is that of its panels."""
     return Figure(figsize=(width, height), layout="constrained", facecolor="white")
@@ -119,54 +101,6 @@ def light_grid(axes: Axes) -> None:
 def panel_title(axes: Axes, text: str) -> None:
     """Head a panel. A fixed height spares matplotlib a slow search for a free one."""
     axes.set_title(text, fontsize=LABEL_SIZE, loc="left", y=1.0, pad=4)
-
-
-def set_scale(axes: Axes, which: str, *, log: bool, ticks: int, integer: bool = False) -> None:
-    """Give the "x" or "y" axis its scale, and about `ticks` plainly written ticks."""
-    axis: Axis = getattr(axes, f"{which}axis")
-    if log:
-        getattr(axes, f"set_{which}scale")("log")
-        axis.set_major_locator(_LogTicks(ticks))
-        axis.set_minor_locator(ticker.NullLocator())
-    else:
-        steps = [1, 2, 5, 10] if integer else [1, 2, 2.5, 5, 10]
-        axis.set_major_locator(ticker.MaxNLocator(ticks, steps=steps, integer=integer))
-    axis.set_major_formatter(_PlainTicks())
-
-
-class _LogTicks(ticker.Locator):
-    """Round numbers on a logarithmic axis, however few or many decades it spans."""
-
-    def __init__(self, count: int) -> None:
-        self.count = count
-
-    def __call__(self) -> list[float]:
-        assert self.axis is not None
-        low, high = sorted(self.axis.get_view_interval())
-        decades = np.arange(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
-        for multiples in ([1, 2, 5], [1, 3], [1]):
-            places = np.outer(10.0**decades, multiples).ravel()
-            places = places[(places >= low) & (places <= high)]
-            if len(places) <= self.count + 1:
-                break
-        if len(places) < 2:
-            places = np.array(ticker.MaxNLocator(self.count).tick_values(low, high))
-            return [float(place) for place in places if low <= place <= high]
-        return [float(place) for place in places[:: math.ceil(len(places) / (self.count + 1))]]
-
-    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
-        if self.axis is not None:
-            default = ticker.LogLocator()
-            default.set_axis(self.axis)
-            return default.nonsingular(v0, v1)
-        return v0, v1
-
-
-class _PlainTicks(ticker.Formatter):
-    """Whole numbers on each tick, rather than an offset in the corner."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return number(x, 10)
 
 
 def padded(low: float, high: float, *, log: bool = False, share: float = 0.04) -> list[float]:
@@ -227,8 +161,8 @@ def finish(figure: Figure, title: str, keys: Sequence[Artist] = (), note: str = 
     foot = _FOOT_INCHES + _LINE_INCHES * len(lines)
     total = height + head + foot
     figure.set_size_inches(width, total)
-    engine: Any = figure.get_layout_engine()
-    if engine is None:
+    engine = figure.get_layout_engine()
+    if not isinstance(engine, ConstrainedLayoutEngine):
         pars = figure.subplotpars
         bottom, top = ((foot + share * height) / total for share in (pars.bottom, pars.top))
         figure.subplots_adjust(bottom=bottom, top=top)
@@ -237,10 +171,10 @@ def finish(figure: Figure, title: str, keys: Sequence[Artist] = (), note: str = 
         engine.set(wspace=0.03, hspace=0.02)
 
     left, middle = 0.06 / width, 1 - 0.17 / total
-    heading = {"fontsize": TITLE_SIZE, "fontweight": "bold", "gid": "title"}
+    heading: dict[str, Any] = {"fontsize": TITLE_SIZE, "fontweight": "bold", "gid": "title"}
     figure.text(left, middle, title, va="center", **heading)
     if lines:
-        footing = {"fontsize": 7, "color": GREY, "gid": "note"}
+        footing: dict[str, Any] = {"fontsize": 7, "color": GREY, "gid": "note"}
         figure.text(left, 0.05 / total, plain("\n".join(lines)), va="bottom", **footing)
     if keys:
         figure.legend(

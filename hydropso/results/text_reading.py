@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hydropso.arrays import Booleans, Floats
+from hydropso.arrays import Booleans, Floats, Integers
 from hydropso.errors import InputError
 from hydropso.formats.text import read_text
 from hydropso.results.convergence import CONVERGENCE_COLUMNS
@@ -16,7 +16,13 @@ from hydropso.results.record import Failure, Provenance, Record, TargetRecord
 from hydropso.results.text_tables import ModelOutFile, match_rows, read_log, read_table, words
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
-_NO_SETTINGS = ("Objective Function", "Starting Time", "Ending Time", "Elapsed Time")
+_NO_SETTINGS = (
+    "Objective Function",
+    "Starting Time",
+    "Ending Time",
+    "Elapsed Time",
+    "Stopped because",
+)
 
 
 def load_text(directory: Path) -> Record:
@@ -34,14 +40,13 @@ def load_text(directory: Path) -> Record:
     maximize = _direction(directory, log, runs, convergence, remarks)
     parameters = _parameters(directory / "XMinMax.txt", header[3:])
     best_row, is_feasible = _best(directory / "BestParameterSet.txt", runs, maximize)
-    label = model_log.get("gof.FUN", "")
-    label = label if 0 < len(label) <= 30 and "function" not in label else "GoF"
+    label = log.get("GoF") or _metric_name(model_log.get("gof.FUN", ""))
 
     model_out = ModelOutFile.index(directory / "Model_out.txt", runs[:, :3])
     targets = []
     if best_row is not None and _holds_series(model_out, best_row):
         steps, observed = _observations(directory / "Observations.txt", model_out.width, remarks)
-        periods = {"calibration": np.arange(model_out.width)}
+        periods: dict[str, Integers] = {"calibration": np.arange(model_out.width)}
         best_scores = {"calibration": float(scores[best_row])}
         columns = slice(0, model_out.width)
         targets = [
@@ -69,6 +74,11 @@ def load_text(directory: Path) -> Record:
         provenance=_provenance(log),
         remarks=remarks,
     )
+
+
+def _metric_name(logged: str) -> str:
+    """Return the name of R's scoring function, for which it may have logged the source."""
+    return logged if 0 < len(logged) <= 30 and "(" not in logged else "GoF"
 
 
 def _convergence(path: Path) -> Floats:
@@ -222,6 +232,6 @@ def _provenance(log: dict[str, str]) -> Provenance:
         },
         versions=versions,
         started=log.get("Starting Time", ""),
-        ending="" if "Ending Time" in log or not log else None,
+        ending=log.get("Stopped because", "") if "Ending Time" in log or not log else None,
         elapsed=float(amount) * _SECONDS[unit] if is_timed else None,
     )

@@ -1,0 +1,233 @@
+"""What a user should know about a run, in plain words. docs/plots.md gives each rule."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydropso.analysis.fit import Fit, fits
+from hydropso.analysis.sample import Dimension, Sample, dimensions
+from hydropso.analysis.scores import best_so_far, near_best_rows, tolerance, total_gain
+from hydropso.analysis.spread import correlations
+from hydropso.analysis.wording import counted, distinct_numbers, number, score_text
+from hydropso.arrays import Floats
+from hydropso.results.record import Record
+
+_LAST_SHARE = 0.2
+_BOUND_SHARE = 0.01
+_LOOSE_SHARE = 0.5
+_TRADE_OFF_CORRELATION = 0.85
+_VALIDATION_DROP = 0.1
+_FEWEST_RUNS = 20
+_MOST_ITEMS = 12
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A headline, what it means, and the cases. A good or neutral one is no `warning`."""
+
+    title: str
+    advice: str
+    items: tuple[str, ...] = ()
+    warning: bool = True
+
+
+def findings(record: Record, sample: Sample | None) -> list[Finding]:
+    """Return the findings, warnings first. `sample` is None if no run has worked."""
+    found = [*_unfinished(record), *_failures(record)]
+    if sample is not None:
+        fitted = [fits(record, target) for target in record.targets]
+        found += [*_infeasible(sample), *_poor_fit(fitted), *_validation(fitted)]
+    if sample is not None and record.provenance.kind == "search":
+        shown = [each for each in dimensions(record) if each.lower < each.upper]
+        found += [*_progress(sample), *_on_bounds(sample, shown), *_near_best(sample, shown)]
+    if record.remarks:
+        found.append(Finding("Notes on the files", "", tuple(record.remarks), warning=False))
+    return sorted(found, key=lambda finding: not finding.warning)
+
+
+def _at_most(items: list[str]) -> tuple[str, ...]:
+    if len(items) <= _MOST_ITEMS:
+        return tuple(items)
+    return (*items[: _MOST_ITEMS - 1], f"and {len(items) - _MOST_ITEMS + 1} more")
+
+
+def _unfinished(record: Record) -> Iterator[Finding]:
+    if record.provenance.ending is None:
+        yield Finding(
+            "The run has not ended",
+            f"It is still going, or was interrupted. So far it has {counted(len(record), 'run')}.",
+        )
+
+
+def _failures(record: Record) -> Iterator[Finding]:
+    failed = np.isnan(record.scores)
+    if not failed.any():
+        return
+    items = [f"{failure.cause}: {counted(len(failure.rows), 'run')}" for failure in record.failures]
+    advice = "They have no score, and the search went on without them."
+    if failed.all():
+        advice = "No run has a score. Mend the cause, and run the job again."
+    elif failed.sum() >= 5 and (~failed).sum() >= _FEWEST_RUNS:
+        for dimension in dimensions(record):
+            lost, kept = dimension.values[failed], dimension.values[~failed]
+            if lost.min() > kept.max() or lost.max() < kept.min():
+                side, edge = ("above", kept.max()) if lost[0] > kept[0] else ("below", kept.min())
+                advice += f" All have {dimension.name} {side} {number(edge)}, where no run worked."
+    yield Finding(
+        f"{failed.sum():,} of {counted(len(record), 'run')} failed", advice, _at_most(items)
+    )
+
+
+def _infeasible(sample: Sample) -> Iterator[Finding]:
+    if not sample.record.is_feasible[sample.best_row]:
+        yield Finding(
+            "No run meets the constraints",
+            "The best run is the one that breaks them least. Check that they can all hold at once.",
+            _at_most(sample.record.provenance.violations),
+        )
+
+
+def _poor_fit(fitted: list[list[Fit]]) -> Iterator[Finding]:
+    items = [
+        f"{fit.target.name}, {fit.period}: NSE {score_text(fit.common['nse'])}"
+        for periods in fitted
+        for fit in periods
+        if fit.common["nse"] < 0
+    ]
+    if items:
+        yield Finding(
+            "The fit is worse than the mean of the observations",
+            "Check the units, the dates and the forcing, then the parameters' ranges.",
+            _at_most(items),
+        )
+
+
+def _validation(fitted: list[list[Fit]]) -> Iterator[Finding]:
+    drops: list[str] = []
+    holds: list[str] = []
+    for first, second in (periods for periods in fitted if len(periods) == 2):
+        # Errors grow with a period's flows and length, so only efficiencies can be compared.
+        label, before, after = first.target.label, first.score, second.score
+        if not (first.target.maximize and 0 < before <= 1):
+            label, before, after = "NSE", first.common["nse"], second.common["nse"]
+        if np.isfinite(before - after):
+            text = (
+                f"{first.target.name}: {label} {score_text(before)} in calibration, "
+                f"{score_text(after)} in validation"
+            )
+            (drops if before - after > _VALIDATION_DROP else holds).append(text)
+    if drops:
+        yield Finding(
+            "The fit drops in validation",
+            "The parameters may be fitted to the calibration period's peculiarities, or the two "
+            "periods differ in climate or data. Expect the lower score in use.",
+            _at_most(drops),
+        )
+    elif holds:
+        advice = f"No score drops by more than {_VALIDATION_DROP}."
+        yield Finding("The fit holds in validation", advice, _at_most(holds), warning=False)
+    elif fitted and all(len(periods) == 1 for periods in fitted):
+        advice = "The scores tell only how well the model fits the data that it was fitted to."
+        yield Finding("There is no validation period", advice, warning=False)
+
+
+def _progress(sample: Sample) -> Iterator[Finding]:
+    record = sample.record
+    if len(record) < _FEWEST_RUNS or not record.is_feasible[sample.best_row]:
+        return
+    last = round(_LAST_SHARE * len(record))
+    before = float(best_so_far(record)[-last - 1])
+    gain = abs(sample.best_score - before)
+    # A score that tends to 0 gains in proportion for ever, long after it has ceased to matter.
+    if gain <= max(tolerance(sample) / 10, 1e-9 * total_gain(sample)):
+        yield Finding(
+            "The search had levelled off",
+            f"In the last {last:,} runs the best {record.label} "
+            + (f"improved by only {number(gain, 2)}. " if gain else "did not improve. ")
+            + "Another seed would show whether a better optimum lies elsewhere.",
+            warning=False,
+        )
+        return
+    start, end = distinct_numbers([before, sample.best_score], 4)
+    change = f"went from {start} to {end}" if np.isfinite(before) else "was first found"
+    yield Finding(
+        "The search was still improving",
+        f"In the last {last:,} runs the best {record.label} {change}. "
+        "A larger budget (maxfn or maxit) may well do better.",
+    )
+
+
+def bound_reached(sample: Sample, dimension: Dimension) -> str | None:
+    """Return "lower" or "upper" if the best value lies on that bound."""
+    note, value = sample.record.parameters[dimension.column], dimension.values[sample.best_row]
+    is_switch = dimension.integer and dimension.upper - dimension.lower <= 1
+    if not note["searched"] or is_switch:
+        return None
+    share = float(dimension.to_unit(value))
+    if share <= _BOUND_SHARE and np.isfinite(note["lower"]):
+        return "lower"
+    return "upper" if share >= 1 - _BOUND_SHARE and np.isfinite(note["upper"]) else None
+
+
+def _on_bounds(sample: Sample, shown: list[Dimension]) -> Iterator[Finding]:
+    items = [
+        f"{each.name} is {number(each.values[sample.best_row], 4)}; "
+        f"its {side} bound is {number(getattr(each, side), 6)}"
+        for each in shown
+        if (side := bound_reached(sample, each))
+    ]
+    if items:
+        yield Finding(
+            f"{counted(len(items), 'parameter')} ended on or next to a bound",
+            "Widen the range if that is physically sound. Otherwise the parameter may be making "
+            "up for an error in the data or the model, or have little effect.",
+            _at_most(items),
+        )
+
+
+def _near_best(sample: Sample, shown: list[Dimension]) -> Iterator[Finding]:
+    rows = near_best_rows(sample)
+    if not shown or len(rows) < 2:
+        return
+    shares = np.column_stack([each.to_unit(each.values[rows]) for each in shown])
+    runs = f"the {len(rows):,} runs within {number(tolerance(sample), 2)} of the best score"
+    loose = [
+        f"{each.name}: {number(each.values[rows].min())} to {number(each.values[rows].max())}, "
+        f"{100 * span:.0f} % of its range"
+        for span, each in sorted(
+            zip(np.ptp(shares, axis=0), shown, strict=True), key=lambda p: -p[0]
+        )
+        if span > _LOOSE_SHARE
+    ]
+    if loose:
+        yield Finding(
+            f"{counted(len(loose), 'parameter')} not identified",
+            f"Among {runs}, very different values fit alike, so do not interpret the best one. "
+            "Fix such a parameter, or add observations that depend on it.",
+            _at_most(loose),
+        )
+    if pairs := _trade_offs(shares, shown):
+        yield Finding(
+            "Parameters trade off",
+            f"Among {runs}, a change in one is made up for by the other. The data tell their "
+            "combination better than either.",
+            _at_most(pairs),
+        )
+
+
+def _trade_offs(shares: Floats, shown: list[Dimension]) -> list[str]:
+    # One run for each small cell, or else the crowd at the optimum would count as evidence.
+    distinct = shares[np.unique(np.rint(50 * shares), axis=0, return_index=True)[1]]
+    if len(distinct) < _FEWEST_RUNS:
+        return []
+    matrix = np.nan_to_num(correlations(distinct, None))
+    varies = np.ptp(distinct, axis=0) > 0.1
+    strength = np.triu(np.abs(matrix) * np.outer(varies, varies), 1)
+    pairs = sorted(np.argwhere(strength >= _TRADE_OFF_CORRELATION), key=lambda p: -strength[*p])
+    return [
+        f"{shown[i].name} and {shown[j].name}: correlation {number(matrix[i, j], 2)}"
+        for i, j in pairs
+    ]

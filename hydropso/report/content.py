@@ -1,0 +1,187 @@
+"""The report's tables and captions, as text for its template."""
+
+from __future__ import annotations
+
+import base64
+import csv
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from hydropso.analysis.ensemble import band_of
+from hydropso.analysis.findings import bound_reached, findings
+from hydropso.analysis.fit import COMMON_METRICS, fits
+from hydropso.analysis.sample import Sample, dimensions
+from hydropso.analysis.scores import near_best_rows, tolerance
+from hydropso.analysis.wording import counted, distinct_numbers, number, score_text
+from hydropso.metrics.formulas import METRICS
+from hydropso.plots.gallery import Picture
+from hydropso.results.record import Record
+
+_SECTIONS = {
+    "Fit": {
+        "hydrograph": "The best run against the observations.",
+        "scatter": "Points below the 1:1 line are simulated too low.",
+        "band": "The middle 95 % of the counted runs at each step.",
+        "flow_duration": "High values are on the left, low values on the right.",
+        "regime": "A seasonal error points to snow, evaporation or storage.",
+        "quantile_ecdf": "A curve that misses the dashed line is a bias that all runs share.",
+    },
+    "Parameters": {
+        "dotty": "A peak marks a parameter that matters; a flat top, one that is not identified.",
+        "boxplots": "A short box is a parameter that the search has closed in on.",
+        "ecdf": "The steeper the curve, the more the runs agree.",
+        "histograms": "Where in each range the search spent its runs.",
+        "pairs": "A slanting ridge of dark points is a trade-off between two parameters.",
+        "correlations": "How the parameters and the score move together over the counted runs.",
+    },
+    "Search": {
+        "convergence": "A flat best score and a small radius mean that the search has settled.",
+        "particle_scores": "A row that stays pale is a particle that never found the good region.",
+        "values_per_run": "A cloud that narrows is a parameter that converges.",
+        "velocities": "Steps shrink towards zero as the swarm settles.",
+    },
+}
+
+
+def page_content(record: Record, sample: Sample | None, pictures: list[Picture]) -> dict[str, Any]:
+    """Return the template's variables. `sample` is None if no run has worked."""
+    provenance, folder = record.provenance, record.directory.resolve()
+    content = {
+        "name": f"{folder.parent.name}/{folder.name}".lstrip("/"),
+        "kind": "Calibration" if provenance.kind == "search" else provenance.kind.capitalize(),
+        "label": record.label,
+        "direction": "higher" if record.maximize else "lower",
+        "effort": _effort(record),
+        "provenance": provenance,
+        "options": {key: _as_text(value) for key, value in provenance.options.items()},
+        "findings": findings(record, sample),
+        "failures": [failure for failure in record.failures if failure.detail],
+        "sections": _sections(pictures),
+        "best": None,
+    }
+    if sample is None:
+        return content
+    near_best = near_best_rows(sample)
+    return content | {
+        "best": score_text(sample.best_score),
+        "best_run": f"{sample.best_row + 1:,}",
+        "metrics": [METRICS[name].label for name in COMMON_METRICS],
+        "scores": _score_rows(sample),
+        "parameters": _parameter_rows(sample),
+        "near_best": counted(len(near_best), "run") if len(near_best) > 1 else None,
+        "tolerance": number(tolerance(sample), 2),
+        "csv": _encoded(parameters_csv(sample).encode("utf-8-sig")),
+        "counted": sample.describe(),
+        "has_threshold": sample.threshold is not None,
+    }
+
+
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode("ascii")
+
+
+def _as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _effort(record: Record) -> str:
+    text = counted(len(record), "model run")
+    if len(record.convergence) and record.provenance.kind == "search":
+        text += f" in {counted(len(record.convergence), 'iteration')}"
+    if (seconds := record.provenance.elapsed) is not None:
+        size, unit = (1, "s") if seconds < 120 else (60, "min") if seconds < 7200 else (3600, "h")
+        text += f", taking {number(seconds / size)} {unit}"
+    return text
+
+
+def _sections(pictures: list[Picture]) -> dict[str, list[dict[str, Any]]]:
+    drawn = {picture.kind: picture for picture in pictures}
+    sections = {
+        heading: [
+            {
+                "caption": caption,
+                "stem": drawn[kind].stem,
+                "data": _encoded(drawn[kind].content),
+                # A PNG's width follows its first 16 bytes. All are scaled alike, as is their text.
+                "width": round(0.6 * int.from_bytes(drawn[kind].content[16:20], "big")),
+            }
+            for kind, caption in captions.items()
+            if kind in drawn
+        ]
+        for heading, captions in _SECTIONS.items()
+    }
+    return {heading: figures for heading, figures in sections.items() if figures}
+
+
+def _score_rows(sample: Sample) -> list[dict[str, Any]]:
+    rows = []
+    for target in sample.record.targets:
+        band = band_of(sample, target)
+        for fit in fits(sample.record, target):
+            steps = target.steps[target.periods[fit.period]]
+            factors = band.p_factor[fit.period], band.r_factor[fit.period]
+            rows.append(
+                {
+                    "target": target.name,
+                    "weight": number(target.weight) if len(sample.record.targets) > 1 else None,
+                    "period": fit.period,
+                    "dates": f"{steps.min().date()} to {steps.max().date()}"
+                    if target.is_dated
+                    else "",
+                    "count": f"{len(fit.observed):,}",
+                    "gaps": counted(fit.gaps, "gap") if fit.gaps else "",
+                    "label": target.label,
+                    "score": score_text(fit.score),
+                    "common": [_metric_text(name, fit.common[name]) for name in COMMON_METRICS],
+                    "factors": ["n/a" if np.isnan(f) else f"{f:.2f}" for f in factors],
+                }
+            )
+    return rows
+
+
+def _metric_text(name: str, value: float) -> str:
+    if name == "pbias" and abs(value) < 1e5:
+        return f"{value:+.1f} %".replace("-", "−")
+    return score_text(value)
+
+
+def _parameter_rows(sample: Sample) -> list[dict[str, Any]]:
+    record, near_best, rows = sample.record, near_best_rows(sample), []
+    for note, dimension in zip(record.parameters, dimensions(record, record.names), strict=True):
+        best = dimension.values[sample.best_row]
+        near = dimension.values[near_best] if len(near_best) else np.array([best])
+        low, high, place = 100 * dimension.to_unit(np.array([near.min(), near.max(), best]))
+        kinds = [kind for kind in ("log", "integer") if getattr(dimension, kind)]
+        if not note["searched"]:
+            kinds = ["fixed" if note["lower"] == note["upper"] else "tied"]
+        rows.append(
+            {
+                "name": dimension.name,
+                "kinds": ", ".join(kinds),
+                "best": number(best, 6),
+                "bounds": [_bound_text(note["lower"]), _bound_text(note["upper"])],
+                "bar": note["searched"] and {"left": low, "width": high - low, "place": place},
+                "near": " to ".join(dict.fromkeys(distinct_numbers([near.min(), near.max()]))),
+                "bound": bound_reached(sample, dimension),
+            }
+        )
+    return rows
+
+
+def _bound_text(bound: float) -> str:
+    return "none" if np.isinf(bound) else number(bound, 6)
+
+
+def parameters_csv(sample: Sample) -> str:
+    """Return the best parameters at full precision, safe to open in a spreadsheet."""
+    stream = io.StringIO()
+    writer = csv.writer(stream)
+    writer.writerow(["parameter", "best"])
+    record = sample.record
+    for name, value in zip(record.names, record.values[sample.best_row].tolist(), strict=True):
+        is_formula = name.lstrip().startswith(("=", "+", "-", "@"))
+        writer.writerow([f"'{name}" if is_formula else name, value])
+    return stream.getvalue()

@@ -1,0 +1,92 @@
+"""One HTML file that holds a run's answer, its findings and its figures."""
+
+from __future__ import annotations
+
+import os
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from hydropso.analysis.sample import Names, select
+from hydropso.errors import InputError
+from hydropso.plots.gallery import MAKER, Picture, draw_all
+from hydropso.plots.saving import is_foreign, save_pictures, write_whole
+from hydropso.report.content import page_content
+from hydropso.results.reading import Run, RunOrFolder, read_results, record_of
+from hydropso.version import __version__
+
+REPORT_NAME = "report.html"
+
+
+def write_report(
+    directory: RunOrFolder,
+    *,
+    threshold: float | None = None,
+    parameters: Names = None,
+    out_file: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write a run's report, which needs no other file and loads nothing from the network.
+
+    Parameters
+    ----------
+    directory
+        A result folder, of this package or of R's hydroPSO, or a Run.
+    threshold
+        Count only the behavioural runs, whose score is at least this good.
+    parameters
+        The names of those to show in the figures.
+    out_file
+        By default the folder's ``report.html``. Only an earlier report is overwritten.
+
+    Returns
+    -------
+    Path
+        The file written.
+    """
+    run = directory if isinstance(directory, Run) else read_results(directory)
+    path = _report_path(run, out_file)
+    _write_page(path, run, threshold, _pictures(run, threshold, parameters))
+    return path
+
+
+def plot_and_report(
+    directory: RunOrFolder, *, threshold: float | None = None, parameters: Names = None
+) -> tuple[list[Path], Path]:
+    """Do the work of `plot_results` and of `write_report`, drawing each figure only once."""
+    run = directory if isinstance(directory, Run) else read_results(directory)
+    path = _report_path(run, None)
+    pictures = _pictures(run, threshold, parameters)
+    _write_page(path, run, threshold, pictures)
+    return save_pictures(pictures, "png", run.directory), path
+
+
+def _report_path(run: Run, out_file: str | os.PathLike[str] | None) -> Path:
+    path = run.directory / REPORT_NAME if out_file is None else Path(out_file).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file, such as {path / REPORT_NAME}.")
+    if is_foreign(path):
+        raise InputError(
+            f"{path}: this file is not an earlier report, and would be overwritten. "
+            "Move it away, or choose another name for the report."
+        )
+    return path
+
+
+def _pictures(run: Run, threshold: float | None, parameters: Names) -> list[Picture]:
+    if record_of(run).best_row is None:
+        return []
+    return draw_all(run, "png", threshold, None, parameters)
+
+
+def _write_page(path: Path, run: Run, threshold: float | None, pictures: list[Picture]) -> None:
+    record = record_of(run)
+    sample = None if record.best_row is None else select(run, threshold)
+    source = resources.files("hydropso.report").joinpath("page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = environment.from_string(source).render(
+        page_content(record, sample, pictures), maker=MAKER, version=__version__
+    )
+    write_whole(path, page.encode("utf-8", "replace"))

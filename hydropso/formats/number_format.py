@@ -79,7 +79,7 @@ def _shortened(value: float, width: int, digits: int) -> str | None:
     plain = None
     room = width - len(str(int(abs(value)))) - 1 - (value < 0)
     # Rounding up can add a digit before the point, as from 9.96 to 10.0.
-    for decimals in (room, room - 1):
+    for decimals in (max(room, 0), room - 1):
         if decimals >= 0 and len(text := _fixed(value, decimals)) <= width:
             plain = text
             break

@@ -104,11 +104,11 @@ def read_control(path: Path) -> Project:
     templates, instructions = _file_pairs(sections, counts, path)
     _check_names(path, "parameter", [parameter.name for parameter in parameters])
     _check_names(path, "observation", [observation.name for observation in observations])
-    found = {"npar": parameters, "nobs": observations, "ninsfle": instructions}
+    found = {"npar": len(parameters), "nobs": len(observations), "ninsfle": len(instructions)}
     for key, rows in found.items():
-        if counts.get(key, len(rows)) != len(rows):
+        if counts.get(key, rows) != rows:
             raise InputError(
-                f"{path}: {key.upper()} is {counts[key]}, but the file has {len(rows)} such rows. "
+                f"{path}: {key.upper()} is {counts[key]}, but the file has {rows} such rows. "
                 "Correct the one that is wrong."
             )
     groups = sections.get("observation groups", _Section("", []))
@@ -158,7 +158,7 @@ def _control_data(section: _Section) -> tuple[str, dict[str, int], list[str]]:
         raise InputError(
             f"{section.lines[-1].source}: the control data end too soon. Add the rest."
         )
-    counts = {}
+    counts: dict[str, int] = {}
     for line, columns in zip(section.lines[1:], ("npar nobs", "ntplfle ninsfle"), strict=False):
         record = _record(line, columns)
         counts |= {column: int(record.number(column)) for column in columns.split()}

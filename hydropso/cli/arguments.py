@@ -1,0 +1,142 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from hydropso.version import __version__
+
+_EPILOG = """\
+Start with `hydropso demo`; `hydropso COMMAND --help` lists a command's flags.
+Exit status: 0 done, 1 the calibration failed, 2 bad input, 130 interrupted."""
+
+
+def _number(kind: type, wanted: str, holds: Callable[[float], bool]) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            number: float = kind(text)
+            if math.isfinite(number) and holds(number):
+                return number
+        except (ValueError, OverflowError):
+            pass
+        raise argparse.ArgumentTypeError(f"expected {wanted}, not {text!r}")
+
+    return convert
+
+
+_COUNT = _number(int, "a whole number from 1", lambda number: number > 0)
+_SEED = _number(int, "a whole number from 0", lambda number: number >= 0)
+_WORKERS = _number(int, "a number of workers, or -1 for all cores", bool)
+_POSITIVE = _number(float, "a number above 0", lambda number: number > 0)
+_SCORE = _number(float, "a number", lambda _: True)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Describe the command line. Each command is the like-named function of `commands`."""
+    parser = argparse.ArgumentParser(
+        prog="hydropso",
+        description="Calibrate hydrological models with particle swarms.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"hydropso {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        description = f"{text[0].upper()}{text[1:]}."
+        return commands.add_parser(name, help=text, description=description, allow_abbrev=False)
+
+    demo = command("demo", "calibrate an example catchment, and draw the results")
+    _add_path(demo, "DIR", "where to put it", nargs="?")
+
+    init = command("init", "copy a job to start from")
+    init.add_argument("template", metavar="TEMPLATE", nargs="?", help="leave out to list them")
+    _add_path(init, "DIR", "where to put it", nargs="?")
+
+    check = command("check", "find the mistakes in a job, and try the model")
+    _add_path(check, "JOB", "the job file")
+    check.add_argument("--quick", action="store_true", help="skip the extra model runs")
+    _add_workers(check)
+
+    run = command("run", "calibrate, or resume; several jobs make a batch")
+    _add_path(run, "JOB", "job files", nargs="+")
+    _add_running(run, "the result folder; for a batch, the folder of the members' folders")
+    for flag, kind, what in (
+        ("--maxfn", _COUNT, "model runs"),
+        ("--maxit", _COUNT, "iterations"),
+        ("--maxtime", _POSITIVE, "seconds"),
+    ):
+        run.add_argument(flag, type=kind, metavar="N", help=f"the most {what}, in all")
+
+    plot = command("plot", "draw every figure of a result folder")
+    _add_selection(plot)
+    plot.add_argument("--format", default="png", help="png (the default), svg or pdf")
+    _add_selection(command("report", "write a result folder's report.html"))
+
+    _add_sensitivity(command("sensitivity", "rank the parameters by their effect (LH-OAT)"))
+    _add_verify(command("verify", "run the best sets on another period or model folder"))
+
+    convert = command("convert", "turn a PEST project into a job, or a job into a PEST project")
+    _add_path(convert, "SOURCE", "a .pst file or a job file")
+    _add_path(convert, "DESTINATION", "where to write", nargs="?")
+    return parser
+
+
+def _add_path(parser: argparse.ArgumentParser, name: str, text: str, nargs: str = "") -> None:
+    if nargs:
+        parser.add_argument(name.lower(), metavar=name, type=Path, nargs=nargs, help=text)
+    else:
+        parser.add_argument(name.lower(), metavar=name, type=Path, help=text)
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    text = "model runs at a time; -1 for one on each core"
+    parser.add_argument("--n-jobs", type=_WORKERS, metavar="N", help=text)
+
+
+def _add_running(parser: argparse.ArgumentParser, out_dir: str) -> None:
+    _add_workers(parser)
+    parser.add_argument("--out-dir", type=Path, metavar="DIR", help=out_dir)
+    parser.add_argument("--restart", action="store_true", help="move earlier results aside")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _add_threshold(parser: argparse.ArgumentParser, verb: str) -> None:
+    text = f"{verb} the sets that score at least this well"
+    parser.add_argument("--threshold", type=_SCORE, metavar="SCORE", help=text)
+
+
+def _add_selection(parser: argparse.ArgumentParser) -> None:
+    _add_path(parser, "DIR", "a result folder, of this package or of R's hydroPSO")
+    _add_threshold(parser, "count only")
+    parser.add_argument("--parameters", nargs="+", metavar="NAME", help="show only these")
+
+
+def _add_sensitivity(parser: argparse.ArgumentParser) -> None:
+    _add_path(parser, "JOB", "the job file")
+    parser.add_argument("--points", type=_COUNT, metavar="N", help="base points (10)")
+    parser.add_argument(
+        "--step", type=_POSITIVE, metavar="SHARE", help="the change of each parameter (0.15)"
+    )
+    parser.add_argument("--seed", type=_SEED, metavar="N", help="by default, the job's")
+    _add_running(parser, "by default LH_OAT, beside the job's result folder")
+
+
+def _add_verify(parser: argparse.ArgumentParser) -> None:
+    _add_path(parser, "JOB", "the job file")
+    parser.add_argument(
+        "--from", dest="source", type=Path, metavar="DIR", help="by default, the job's results"
+    )
+    _add_threshold(parser, "run not just the best but all")
+    parser.add_argument(
+        "--period",
+        nargs=2,
+        metavar=("FIRST", "LAST"),
+        help="by default the validation period, or else the calibration period",
+    )
+    parser.add_argument("--directory", type=Path, metavar="DIR", help="another model folder")
+    _add_running(parser, "by default verification, beside the job's result folder")

@@ -1,0 +1,51 @@
+"""Running one job to its end: the search, then the plots and the report."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import TYPE_CHECKING
+
+from hydropso.api.searching import search
+from hydropso.job.loading import Job
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+REPORT_NAME = "report.html"
+
+_log = logging.getLogger("hydropso")
+
+
+def complete(job: Job) -> OptimizeResult:
+    """Search, or carry on searching, and then draw whatever is missing or out of date."""
+    for warning in job.warnings:
+        _log.warning("%s", warning)
+    result = search(job.problem, job.plan, job.settings)
+    if job.spec.run.report and not _is_reported(job):
+        if job.settings.progress:
+            print("Drawing the plots and the report.", file=sys.stderr)
+        try:
+            _report(job)
+        except Exception as error:  # the result is worth more than its pictures
+            _log.warning(
+                "The results are safe, but drawing them failed (%s: %s). "
+                "To try again: hydropso report %s",
+                *(type(error).__name__, error, job.out_dir),
+            )
+    return result
+
+
+def _is_reported(job: Job) -> bool:
+    """Whether the report is newer than the last ending of the search."""
+    try:
+        ended = (job.out_dir / "BestParameterSet.txt").stat().st_mtime_ns
+        return (job.out_dir / REPORT_NAME).stat().st_mtime_ns >= ended
+    except OSError:
+        return False
+
+
+def _report(job: Job) -> None:
+    from hydropso.plots.saving import plot_results
+
+    plot_results(job.out_dir)

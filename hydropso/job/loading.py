@@ -1,0 +1,199 @@
+"""`load_job`: a job file becomes a problem, a plan and settings, before any model runs."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from hydropso.api.problems import function_problem, series_problem
+from hydropso.api.searching import plan_search
+from hydropso.errors import InputError
+from hydropso.job import building
+from hydropso.job.document import Document, Faults, read_document
+from hydropso.job.expansion import expand
+from hydropso.job.neighbours import job_files
+from hydropso.job.sections import Sections, read_sections
+from hydropso.job.spec import JobSpec, PeriodsSection, RunSection
+from hydropso.problem.constraints import compile_constraints
+from hydropso.problem.space import ParameterSpace
+from hydropso.problem.validation import validate
+from hydropso.run.plan import SearchPlan, close_engine
+from hydropso.run.problem import Problem
+from hydropso.run.settings import RunOptions, Settings
+
+DEFAULT_OUT_DIR = "PSO.out"
+
+_log = logging.getLogger("hydropso")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A checked job. The paths in `spec` are as typed; `document.locate` makes them absolute."""
+
+    document: Document
+    spec: JobSpec
+    problem: Problem
+    plan: SearchPlan
+    settings: Settings
+
+    @property
+    def path(self) -> Path:
+        """The job file."""
+        return self.document.path
+
+    @property
+    def out_dir(self) -> Path:
+        """The result folder."""
+        assert self.settings.out_dir is not None
+        return self.settings.out_dir
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is doubtful in the way values are written into the model's files."""
+        return tuple(getattr(getattr(self.problem.model, "inputs", None), "warnings", ()))
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What a command or a call says in place of the job. Paths are the caller's own.
+
+    Attributes
+    ----------
+    budget
+        Keys of ``search``, such as maxfn.
+    directory
+        Another model folder.
+    is_verification, period
+        Score one period only: `period`, or else the validation period if there is one.
+    needs_program
+        Whether a program that cannot be found is a fault.
+    """
+
+    n_jobs: int | None = None
+    out_dir: str | os.PathLike[str] | None = None
+    restart: bool = False
+    progress: bool | int = True
+    budget: Mapping[str, Any] = field(default_factory=dict)
+    directory: Path | None = None
+    is_verification: bool = False
+    period: Sequence[Any] | None = None
+    needs_program: bool = True
+
+
+def load_job(path: str | os.PathLike[str], **overrides: Any) -> Job:
+    """Read and check a job; of a batch, its first member. The keywords are those of Overrides.
+
+    Raises
+    ------
+    InputError
+        With a line for each independent fault.
+    """
+    first, *others = expand(read_document(path))
+    if others:
+        _log.warning("%s is a batch. Only its first member, %s, is used.", path, first.member)
+    return build_job(first, Overrides(**overrides))
+
+
+def build_job(document: Document, overrides: Overrides) -> Job:
+    """Check a parsed job, and read all that it names."""
+    faults = Faults(document)
+    sections = _overridden(read_sections(faults, overrides.budget), overrides)
+    building.check_agreement(sections, faults)
+    settings = _settings(document, sections, overrides)
+    space = building.build_space(sections, faults)
+    problem = _problem(sections, space, settings, overrides, faults)
+    search = sections.search
+    if search is not None and space is not None:
+        is_listed = isinstance(search.constraints, list)
+        for row, text in enumerate(search.constraints if is_listed else [search.constraints]):
+            with faults.at("search", "constraints", *[row] * is_listed):
+                compile_constraints(text, space, search.constraint_tolerance)
+    faults.raise_any()
+    assert problem is not None and search is not None
+    problem.job = document.text
+    with faults.at("search"):
+        constraints, live_plot = search.constraints or None, search.live_plot
+        plan = plan_search(problem, search.options(), constraints=constraints, live_plot=live_plot)
+        if not overrides.is_verification:
+            close_engine(plan.start_engine(problem, 0))
+    faults.raise_any()
+    return Job(document, sections.spec(), problem, plan, settings)
+
+
+def own_folder(document: Document) -> Path:
+    """Return the job's out_dir, even if it has faults. A batch keeps its members' folders in it."""
+    try:
+        run = read_sections(Faults(document), {}).run
+    except InputError:
+        run = None
+    return _own_folder(document, run)
+
+
+def _own_folder(document: Document, run: RunSection | None) -> Path:
+    return document.locate(DEFAULT_OUT_DIR if run is None or run.out_dir is None else run.out_dir)
+
+
+def _overridden(sections: Sections, overrides: Overrides) -> Sections:
+    model, periods, search = sections.model, sections.periods, sections.search
+    if overrides.directory is not None and model is not None:
+        if model.function:
+            raise InputError("--directory names a program's folder, and this model is a function.")
+        model = model.model_copy(update={"directory": str(overrides.directory.absolute())})
+    if overrides.is_verification and periods is not None and search is not None:
+        period = overrides.period or periods.validation or periods.calibration
+        periods = PeriodsSection(calibration=period)
+        if overrides.directory is not None:  # whose original values may be out of range
+            search = search.model_copy(update={"par": None})
+    return replace(sections, model=model, periods=periods, search=search)
+
+
+def _settings(document: Document, sections: Sections, overrides: Overrides) -> Settings:
+    run = sections.run or RunSection()
+    given = {key: getattr(run, key) for key in run.model_fields_set & set(RunOptions.model_fields)}
+    given["out_dir"] = _own_folder(document, run) / document.member
+    if overrides.out_dir is not None:
+        given["out_dir"] = Path(overrides.out_dir).absolute()
+    if overrides.n_jobs is not None:
+        given["n_jobs"] = overrides.n_jobs
+    if run.scratch is not None:
+        given["scratch"] = document.locate(run.scratch)
+    given["progress"] = overrides.progress
+    if overrides.progress is True:
+        given["progress"] = sections.from_control.get("progress", True)
+    given["timeout"] = None if sections.model is None else sections.model.timeout
+    return validate(Settings, given | {"restart": overrides.restart})
+
+
+def _problem(
+    sections: Sections,
+    space: ParameterSpace | None,
+    settings: Settings,
+    overrides: Overrides,
+    faults: Faults,
+) -> Problem | None:
+    document, section = faults.document, sections.model
+    model: Any = None
+    if section is not None and section.function is not None:
+        with faults.at("model", "function"):
+            model = building.load_user_function(document, section.function)
+    elif section is not None:
+        folders = [_own_folder(document, sections.run), settings.out_dir, settings.scratch]
+        leave_out = [*job_files(document), *filter(None, folders)]
+        needs_program = overrides.needs_program and settings.cluster is None
+        model = building.build_executable(sections, space, leave_out, needs_program, faults)
+    if model is not None and space is not None:
+        space = building.with_original_guess(space, model, sections, faults)
+    scorer = building.build_scorer(sections, faults)
+    if faults.lines or space is None or sections.search is None:
+        return None
+    with faults.at("parameters", "ranges"):
+        if scorer is None:
+            return function_problem(model, space, settings, sections.search.maximize, False)
+        if callable(model):
+            return series_problem(model, space, scorer, settings)
+        return Problem(space, model, scorer, scorer.objective.maximize)
+    return None

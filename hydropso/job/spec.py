@@ -1,0 +1,194 @@
+"""The keys of a job file. Their docstrings become the help that an editor shows."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictInt, WithJsonSchema, model_validator
+
+from hydropso.formats.series import SeriesSource
+from hydropso.problem.timesteps import Interval, Statistic
+from hydropso.problem.validation import Options
+from hydropso.run.settings import RunOptions
+from hydropso.swarm.option_groups import NonNegative, Number, Positive
+from hydropso.swarm.options import SearchOptions
+
+_COMMAND_ONLY = ("directory", "success_codes", "shell", "clean", "link", "ignore")
+
+
+def _refuse_truth_value(given: Any) -> Any:
+    if isinstance(given, bool):
+        raise ValueError(f"should be a number, not {given}.")
+    return given
+
+
+def _as_keys(given: Any) -> Any:
+    if isinstance(given, list) and len(given) == 2:
+        return given
+    if not isinstance(given, dict | ParameterKeys):
+        raise ValueError(f"expected [min, max], or keys such as min and max, not {given!r:.60}.")
+    return given
+
+
+Text = Annotated[str, Field(min_length=1)]
+Bound = Annotated[float, BeforeValidator(_refuse_truth_value)]
+Period = Annotated[
+    Any,
+    WithJsonSchema(
+        {
+            "type": ["array", "null"],
+            "items": {"type": ["string", "integer", "null"]},
+            "minItems": 2,
+            "maxItems": 2,
+        }
+    ),
+]
+
+
+class ModelSection(Options):
+    """What is run: a program or a Python function."""
+
+    command: Text | list[str] | None = None
+    """The line, or list of words, that runs the model in its folder."""
+    function: Text | None = None
+    """A Python function of the parameter values, as file.py:function."""
+    directory: Text = "."
+    """The model's folder, which is copied for each worker. By default, the job file's."""
+    timeout: Positive | None = None
+    """Seconds after which a run is killed and counts as failed. No limit by default."""
+    success_codes: Annotated[list[StrictInt], Field(min_length=1)] = [0]
+    """The exit codes of a run that worked."""
+    shell: bool = False
+    """Run the command through the system's shell, as pipes and redirections need."""
+    clean: bool = False
+    """Give every run a fresh copy, for a model that alters its inputs or leaves state behind."""
+    link: list[Text] | Text = []
+    """Patterns of large inputs to link rather than copy. The model must only read them."""
+    ignore: list[Text] | Text = []
+    """Patterns of files that are no part of the model: neither copied nor compared on resume."""
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if (self.command is None) == (self.function is None):
+            raise ValueError("give either command (a program) or function (file.py:name).")
+        if self.function and (idle := [k for k in _COMMAND_ONLY if k in self.model_fields_set]):
+            raise ValueError(f"{', '.join(idle)} would have no effect on a function. Remove it.")
+        return self
+
+
+class ParameterKeys(Options):
+    """A parameter that needs more than [min, max]."""
+
+    min: Bound | None = None
+    """The lowest value. Equal min and max fix the parameter."""
+    max: Bound | None = None
+    """The highest value."""
+    log: bool = False
+    """Search on a logarithmic scale."""
+    integer: bool = False
+    """Take whole numbers only."""
+    change: Literal["repl", "addi", "mult"] = "repl"
+    """What the model gets: the value, the reference plus the value, or the reference times it."""
+    reference: Number | None = None
+    """The value that addi and mult change, where no input file holds it."""
+    clamp: tuple[Bound, Bound] | None = None
+    """Limits of the result of addi and mult."""
+    tied_to: Text | None = None
+    """Do not search: take ratio times the value of this parameter. Give no range."""
+    ratio: Number = 1.0
+    """The factor on the parameter that this one is tied to."""
+    scale: Number = 1.0
+    """The model gets value * scale + offset."""
+    offset: Number = 0.0
+    """The model gets value * scale + offset."""
+
+
+Range = Annotated[tuple[Bound, Bound] | ParameterKeys, BeforeValidator(_as_keys)]
+
+
+class ParametersSection(Options):
+    """What is searched, and where the values go."""
+
+    ranges: Text | dict[str, Range]
+    """The path of ParamRanges.txt, or each name with its [min, max] or more keys."""
+    files: Text | None = None
+    """The path of ParamFiles.txt."""
+    templates: dict[str, Text] = {}
+    """Input files, relative to the model's folder, each with the path of its template."""
+
+
+class TargetSection(Options):
+    """One gauge or variable to fit."""
+
+    simulated: SeriesSource | None = None
+    """Where the program writes this series, relative to the model's folder."""
+    observed: SeriesSource
+    """Where the observations are."""
+    metric: Text = "nse"
+    """A metric's name, such as nse, kge or rmse, or your own as file.py:function."""
+    transform: Literal["log", "sqrt", "inverse"] | None = None
+    """Score transformed flows."""
+    maximize: bool | None = None
+    """The direction of your own metric. A named metric knows its own."""
+    weight: NonNegative = 1
+    """Its share in the weighted mean of the targets' scores. 0 reports it without fitting it."""
+    aggregate: Interval | Literal["instant"] | None = None
+    """Compare whole hours, days, months or years, or the values at the observed instants."""
+    statistic: Statistic = "mean"
+    """How aggregate combines values."""
+    observation_weights: SeriesSource | None = None
+    """Where to find a factor on each observation's error, as in PEST."""
+
+
+class PeriodsSection(Options):
+    """The first and last date of each period, or for undated series the steps from 1."""
+
+    calibration: Period = None
+    """What the search sees. By default all that model and record share, less validation."""
+    validation: Period = None
+    """Scored from the same runs, and never seen by the search."""
+
+
+class SearchSection(SearchOptions):
+    """How to search. An option left out takes the method's own default."""
+
+    par: Annotated[
+        Any, WithJsonSchema({"anyOf": [{"enum": ["original"]}, {"type": ["array", "object"]}]})
+    ] = None
+    """Starting guesses: values in order or by name, or a list of such sets. The word original
+    stands for the values now in the model's files."""
+    constraints: list[Text] | Text = []
+    """Conditions on the parameters, such as K0 >= K1."""
+    maximize: bool | None = None
+    """Seek the highest value of a function that returns its own score."""
+    control: dict[str, Any] | None = None
+    """Options by hydroPSO's own names, such as boundary.wall."""
+    live_plot: bool = False
+    """Watch the swarm in a window."""
+
+    def options(self) -> SearchOptions:
+        """Return the part that the swarm takes."""
+        keys = self.model_fields_set & set(SearchOptions.model_fields)
+        return SearchOptions.model_construct(**{key: getattr(self, key) for key in keys})
+
+
+class RunSection(RunOptions):
+    """How runs are carried out and kept. None of this changes where the search goes."""
+
+    report: bool = True
+    """Draw the plots and write report.html at the end."""
+
+
+class JobSpec(Options):
+    """A calibration for hydropso. Paths are relative to this file."""
+
+    model: ModelSection
+    parameters: ParametersSection
+    targets: dict[str, TargetSection] = {}
+    """The series to fit, by name. A function that returns its own score has none."""
+    periods: PeriodsSection = PeriodsSection()
+    search: SearchSection = SearchSection()
+    run: RunSection = RunSection()
+    batch: str | list[dict[str, Any]] | dict[str, list[Any]] | None = None
+    """Repeat the job for each row of a table, whose values replace <column> in the other
+    sections: a CSV or xlsx file, a list of rows, or lists of values to combine."""

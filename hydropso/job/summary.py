@@ -1,0 +1,56 @@
+"""The CSV file that compares the members of a batch."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+SUMMARY_PATTERN = "batch_summary*.csv"
+FIRST_COLUMNS = ("job", "status", "metric", "best", "runs", "failed runs", "seed")
+LAST_COLUMNS = ("out_dir", "message")
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def is_summary(path: Path) -> bool:
+    """Whether this package wrote the file."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = file.readline(1_000_000).rstrip()
+    except OSError:
+        return False
+    return header.startswith(",".join(FIRST_COLUMNS)) and header.endswith(",".join(LAST_COLUMNS))
+
+
+def write_summary(folder: Path, rows: Sequence[Mapping[str, Any]]) -> Path:
+    """Write the rows under the first name that is free or holds an earlier summary."""
+    suffixes = itertools.chain([""], (f".{number}" for number in itertools.count(1)))
+    names = (folder / SUMMARY_PATTERN.replace("*", suffix) for suffix in suffixes)
+    path = next(name for name in names if not os.path.lexists(name) or is_summary(name))
+    columns = dict.fromkeys([*FIRST_COLUMNS, *(column for row in rows for column in row)])
+    ordered = [*(column for column in columns if column not in LAST_COLUMNS), *LAST_COLUMNS]
+    text = io.StringIO()
+    lines = [ordered, *([row.get(column, "") for column in ordered] for row in rows)]
+    csv.writer(text).writerows(map(_inert, line) for line in lines)
+    folder.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        # Without the byte-order mark, Excel garbles accents.
+        draft.write_bytes(text.getvalue().encode("utf-8-sig", errors="replace"))
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return path
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula."""
+    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_risky else cell

@@ -8,8 +8,9 @@ import hashlib
 import os
 import shutil
 import stat
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from hydropso.errors import InputError
@@ -49,6 +50,25 @@ class ModelFolder:
             except OSError as error:
                 raise _unreadable(error) from None
         return digests
+
+    def pack(self) -> dict[str, tuple[int, bytes]]:
+        """Return each file's mode and compressed content, to send to another machine."""
+        paths = {name: self.root / name for name in self.files}
+        try:
+            return {
+                name: (stat.S_IMODE(path.stat().st_mode), zlib.compress(path.read_bytes(), 1))
+                for name, path in paths.items()
+            }
+        except OSError as error:
+            raise _unreadable(error) from None
+
+    def unpack(self, packed: Mapping[str, tuple[int, bytes]], root: Path) -> ModelFolder:
+        """Write what `pack` returned into `root`, and return the listing of that."""
+        for name, (mode, content) in packed.items():
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            (root / name).write_bytes(zlib.decompress(content))
+            (root / name).chmod(mode)
+        return replace(self, root=root)
 
     def copy_to(self, destination: Path, only: Collection[str] | None = None) -> None:
         """Make a writable copy, of all or `only` some files. Linked files are symbolic links."""

@@ -38,10 +38,7 @@ class FunctionProcess:
         directory: Path | None,
         workplace: Workplace,
     ) -> None:
-        try:
-            self._pickled = cloudpickle.dumps(run)
-        except Exception as error:
-            raise _cannot_travel(error) from None
+        self._pickled = pickle_model(run)
         self._timeout, self._directory, self._workplace = timeout, directory, workplace
         self._executor: Any = None
         self._pid: int | None = None
@@ -100,6 +97,14 @@ class FunctionProcess:
             kill_tree(pid)
         executor.shutdown(wait=True, kill_workers=True)
         kill_marked(self._workplace.folder)
+
+
+def pickle_model(model: object) -> bytes:
+    """Pickle a model for another process, lambdas and closures included."""
+    try:
+        return bytes(cloudpickle.dumps(model))
+    except Exception as error:
+        raise _cannot_travel(error) from None
 
 
 def _cannot_travel(error: Exception) -> InputError:

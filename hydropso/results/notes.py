@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal, TypedDict
 
+StudyKind = Literal["search", "sensitivity", "verification"]
+
 
 class ParameterNote(TypedDict):
     """One parameter; a fixed or tied one is not `searched`."""
@@ -27,7 +29,7 @@ class StudyNote(TypedDict):
     used. `job` is the job file's text, if there was one.
     """
 
-    kind: Literal["search", "sensitivity", "verification"]
+    kind: StudyKind
     parameters: list[ParameterNote]
     label: str
     maximize: bool

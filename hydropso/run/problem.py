@@ -19,7 +19,7 @@ from hydropso.models.model import Attempt, Model
 from hydropso.problem.parameters import Parameter
 from hydropso.problem.scoring import Scored, ScoredTarget, Scorer
 from hydropso.problem.space import ParameterSpace
-from hydropso.results.notes import ParameterNote, StudyNote, TargetNote
+from hydropso.results.notes import ParameterNote, StudyKind, StudyNote, TargetNote
 from hydropso.version import __version__
 
 NOTHING: Floats = np.empty(0)
@@ -70,9 +70,7 @@ class Problem:
             identity["target"] = {t.name: _target_identity(t) for t in self.scorer.targets}
         return identity
 
-    def study_note(
-        self, kind: Literal["search", "sensitivity", "verification"], options: dict[str, Any]
-    ) -> StudyNote:
+    def study_note(self, kind: StudyKind, options: dict[str, Any]) -> StudyNote:
         """Describe the work for the journal."""
         space = self.space
         return StudyNote(

@@ -17,14 +17,14 @@ from hydropso.models.folder import remove_folder
 from hydropso.models.processes import kill_marked
 from hydropso.results.journal import Journal
 
-_PREFIX = "hydropso-scratch-"
+SCRATCH_PREFIX = "hydropso-scratch-"
 
 
 @contextmanager
 def scratch_folder(parent: Path | None, journal: Journal | None) -> Iterator[Path]:
     """Make a private folder, and afterwards remove it with any process still working there."""
     parent = (parent or Path(tempfile.gettempdir())).absolute()
-    folder = parent / f"{_PREFIX}{secrets.token_hex(6)}"
+    folder = parent / f"{SCRATCH_PREFIX}{secrets.token_hex(6)}"
     if journal is not None:
         owner = {"pid": os.getpid(), "since": psutil.Process().create_time()}
         journal.set_notes(scratch={"folder": str(folder), **owner})
@@ -37,7 +37,7 @@ def scratch_folder(parent: Path | None, journal: Journal | None) -> Iterator[Pat
             ) from None
         yield folder
     finally:
-        _clear(folder)
+        clear_scratch(folder)
     if journal is not None:
         journal.set_notes(scratch=None)
 
@@ -46,8 +46,8 @@ def clear_leftovers(journal: Journal) -> None:
     """Remove the processes and the folder that an earlier sitting could not."""
     note = journal.note("scratch")
     # The owner may be alive if this result folder is a copy of one still being written.
-    if note and Path(note["folder"]).name.startswith(_PREFIX) and not _is_alive(note):
-        _clear(Path(note["folder"]))
+    if note and Path(note["folder"]).name.startswith(SCRATCH_PREFIX) and not _is_alive(note):
+        clear_scratch(Path(note["folder"]))
 
 
 def _is_alive(owner: dict[str, Any]) -> bool:
@@ -59,6 +59,7 @@ def _is_alive(owner: dict[str, Any]) -> bool:
         return False
 
 
-def _clear(folder: Path) -> None:
+def clear_scratch(folder: Path) -> None:
+    """Kill the processes that were started for `folder`, and remove it."""
     kill_marked(folder)
     remove_folder(folder)

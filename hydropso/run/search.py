@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import secrets
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from hydropso.arrays import Floats, Integers
 from hydropso.results.convergence import as_scores
-from hydropso.results.folder import changed_problem
 from hydropso.results.journal import Journal
 from hydropso.results.notes import EndingNote
 from hydropso.results.text_files import TextFiles
@@ -44,7 +42,7 @@ def run_search(problem: Problem, plan: SearchPlan, settings: Settings) -> Outcom
         identity = plan.identity(problem)
     with open_sitting(problem, settings, identity) as sitting:
         journal = sitting.journal
-        seed = _choose_seed(plan, journal)
+        seed = sitting.choose_seed(plan.options.seed)
         if journal is None:
             return _search(sitting, plan, seed)
         if (ending := journal.note("ending")) and _is_final(ending, plan, journal):
@@ -52,10 +50,9 @@ def run_search(problem: Problem, plan: SearchPlan, settings: Settings) -> Outcom
                 f"{settings.out_dir} holds the finished search; raise its budget to go on."
             )
             return Outcome(ending, seed, as_scores(journal.iterations().costs, problem.maximize))
-        study = problem.study_note("search", {"method": plan.options.method, "seed": seed})
-        study["options"] |= plan.given_options()
-        study["started"] = (journal.note("study") or study)["started"]
-        journal.set_notes(study=study, ending=None, limits=plan.limits())
+        options = {"method": plan.options.method, "seed": seed, **plan.given_options()}
+        sitting.describe("search", options)
+        journal.set_notes(limits=plan.limits())
         if plan.options.max_lead is not None:
             _take_over(journal)
         try:
@@ -69,18 +66,6 @@ def run_search(problem: Problem, plan: SearchPlan, settings: Settings) -> Outcom
             )
         _take_over(journal)
         return _search(sitting, plan, seed)
-
-
-def _choose_seed(plan: SearchPlan, journal: Journal | None) -> int:
-    given = plan.options.seed
-    if journal is None or not journal.has_success():
-        study = None if journal is None else journal.note("study")
-        drawn = study["options"]["seed"] if study else secrets.randbelow(2**31)
-        return drawn if given is None else given
-    stored: int = journal.note("study")["options"]["seed"]
-    if given not in (None, stored):
-        raise changed_problem(journal.path.parent, [f"seed was {stored}, and is now {given}"])
-    return stored
 
 
 def _is_final(ending: EndingNote, plan: SearchPlan, journal: Journal) -> bool:

@@ -2,12 +2,34 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool, field_validator
+from pydantic import AfterValidator, Field, StrictBool, field_validator
 
 from hydropso.problem.validation import Options
+
+
+class Queue(Options):
+    """Dask workers started as jobs of a batch system."""
+
+    system: Literal["slurm", "pbs"]
+    """The batch system."""
+    jobs: Annotated[int, Field(ge=1)] = 1
+    """How many jobs to keep in the queue."""
+    options: dict[str, Any]
+    """The keywords of dask-jobqueue's cluster class: cores, memory, walltime, queue and so on."""
+
+
+def _check_address(cluster: str) -> str:
+    if cluster != "local" and not re.fullmatch(r"\S+:\d+", cluster):
+        raise ValueError(
+            f"{cluster!r} is no scheduler's address. Give local, an address such as "
+            "tcp://host:8786, or a mapping with system, jobs and options."
+        )
+    return cluster
 
 
 class RunOptions(Options):
@@ -21,8 +43,8 @@ class RunOptions(Options):
     """How often a failed run is tried again before it counts as failed."""
     scratch: Path | None = None
     """Where the workers' copies of the model go; the system's temporary folder by default."""
-    cluster: Any = None
-    """Run on Dask."""
+    cluster: Annotated[str, AfterValidator(_check_address)] | Queue | None = None
+    """Run on Dask: "local", a scheduler's address, or a queue to start workers in."""
     model_out: bool = True
     """Write Model_out.txt. The journal holds the series either way."""
     digits: Annotated[int, Field(ge=1, le=16)] = 7
@@ -45,3 +67,9 @@ class Settings(RunOptions):
     """Move earlier results aside."""
     timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     """Seconds that one run may take."""
+
+    @field_validator("cluster", mode="wrap")
+    @classmethod
+    def _allow_client(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+        is_dask_object = hasattr(given, "scheduler_info")
+        return given if is_dask_object else check(given)

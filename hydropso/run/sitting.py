@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import errno
 import math
+import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from hydropso.errors import CalibrationError, RunError
 from hydropso.models.fingerprint import fingerprint
 from hydropso.models.function import FunctionModel
 from hydropso.results.folder import Identity, changed_problem, claim_folder
 from hydropso.results.journal import Journal
+from hydropso.results.notes import StudyKind, StudyNote
 from hydropso.run.evaluation import Evaluator
 from hydropso.run.ledger import Ledger
 from hydropso.run.problem import Problem
@@ -48,7 +51,7 @@ class Sitting:
         if settings.cluster is not None:
             from hydropso.run.cluster import ClusterWorkers
 
-            workers: Workers = ClusterWorkers(model, settings, self.progress)
+            workers: Workers = ClusterWorkers(model, settings, self.progress, self.journal)
         else:
             count = count_workers(settings.n_jobs)
             if count == 1 and isinstance(model, FunctionModel) and not model.needs_own_process:
@@ -57,6 +60,25 @@ class Sitting:
             workers = LocalWorkers(model, count, scratch)
         self._workers = self._stack.enter_context(closing(workers))
         return workers
+
+    def choose_seed(self, given: int | None) -> int:
+        """Return the seed of the recorded runs, else the one given, else a new one."""
+        journal = self.journal
+        study = None if journal is None else journal.note("study")
+        if journal is None or study is None or not len(journal.runs()):
+            return secrets.randbelow(2**31) if given is None else given
+        stored: int = study["options"]["seed"]
+        if given not in (None, stored):
+            raise changed_problem(journal.path.parent, [f"seed was {stored}, and is now {given}"])
+        return stored
+
+    def describe(self, kind: StudyKind, options: dict[str, Any]) -> StudyNote:
+        """Note in the journal what is about to be run; it has then no ending."""
+        study = self.problem.study_note(kind, options)
+        if self.journal is not None:
+            study["started"] = (self.journal.note("study") or study)["started"]
+            self.journal.set_notes(study=study, ending=None)
+        return study
 
     def evaluator(self, runs_repeats: bool = False) -> Evaluator:
         """Return an evaluator that has yet to replay the journal."""

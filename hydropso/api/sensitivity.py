@@ -1,0 +1,160 @@
+"""`lhoat`: which parameters matter."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from hydropso.analysis.sensitivity import lhoat_design, rank_parameters, steps_taken
+from hydropso.api.designs import design_problem, run_table
+from hydropso.api.keywords import given_keywords
+from hydropso.api.problems import Parameters
+from hydropso.errors import InputError
+from hydropso.problem.validation import Options, validate
+from hydropso.results.design_files import RANKING_COLUMNS, DesignFiles
+from hydropso.run.design import outputs_of, run_design
+from hydropso.run.problem import Problem
+from hydropso.run.settings import Settings
+from hydropso.run.sitting import open_sitting
+
+if TYPE_CHECKING:
+    from hydropso.models.executable import Executable
+
+_log = logging.getLogger("hydropso")
+
+
+class _LhoatOptions(Options):
+    points: Annotated[int, Field(ge=1)]
+    step: Annotated[float, Field(gt=0, le=0.5)]
+    seed: Annotated[int, Field(ge=0)] | None = None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The result of `lhoat`.
+
+    Attributes
+    ----------
+    ranking
+        The columns of LH_OAT-Ranking.txt, and MeanEffect: the mean change of the score for a
+        step over the whole range.
+    table
+        GoF and the parameters of each point, followed by those of its perturbations.
+    nfev, failures, seed
+        The model runs, the failed ones by cause, and the seed used.
+    """
+
+    ranking: pd.DataFrame
+    table: pd.DataFrame
+    nfev: int
+    failures: dict[str, int]
+    seed: int
+
+
+def lhoat(
+    model: Callable[..., Any] | Executable,
+    parameters: Parameters,
+    observed: Any = None,
+    *,
+    points: int = 10,
+    step: float = 0.15,
+    period: Sequence[Any] | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    out_dir: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Sensitivity:
+    """Rank the parameters by their effect on the score, by the LH-OAT method [1]_.
+
+    Parameters
+    ----------
+    model, parameters, observed
+        As for `calibrate`. Without `observed`, `model` is a function that returns a number.
+    points
+        How many points of a Latin hypercube. Each costs one run, and one more a parameter.
+    step
+        Each perturbation, as a share of the parameter's range; 0.5 at most.
+    period
+        The first and last date to score.
+    seed, n_jobs, out_dir
+        As for `optimize`. An interrupted analysis resumes from `out_dir`.
+    **options
+        ``metric``, ``transform``, ``maximize``, ``vectorized`` and the run keywords of
+        docs/api.md.
+
+    Returns
+    -------
+    Sensitivity
+        With ``ranking`` and ``table`` (DataFrames), ``nfev``, ``failures`` and ``seed``.
+
+    References
+    ----------
+    .. [1] van Griensven et al. (2006), A global sensitivity analysis tool for the parameters of
+       multi-variable catchment models. Journal of Hydrology 324, 10-23.
+
+    Examples
+    --------
+    >>> ranges = {"a": (0, 1), "b": (0, 1)}
+    >>> found = lhoat(lambda x: 20 + x[0] + 5 * x[1], ranges, seed=1, progress=False)
+    >>> found.ranking["ParameterName"].tolist()
+    ['b', 'a']
+    """
+    options |= {"n_jobs": n_jobs, "out_dir": out_dir}
+    problem, settings = design_problem(model, parameters, observed, period, options)
+    return run_lhoat(problem, settings, points=points, step=step, seed=seed)
+
+
+def run_lhoat(
+    problem: Problem,
+    settings: Settings,
+    *,
+    points: int = 10,
+    step: float = 0.15,
+    seed: int | None = None,
+) -> Sensitivity:
+    """Run LH-OAT on a checked problem."""
+    options = validate(
+        _LhoatOptions, given_keywords({"points": points, "step": step, "seed": seed})
+    )
+    space = problem.space
+    if not space.dimension or not np.isfinite([space.lower, space.upper]).all():
+        raise InputError("LH-OAT needs parameters to vary between finite bounds. Give those.")
+    plan = options.model_dump(exclude={"seed"})
+    with open_sitting(problem, settings, {"sensitivity option": plan}) as sitting:
+        seed = sitting.choose_seed(options.seed)
+        study = sitting.describe("sensitivity", plan | {"seed": seed})
+        design = lhoat_design(space, options.points, options.step, np.random.default_rng(seed))
+        values = design.reshape(-1, len(space.names))
+        runs = run_design(sitting, values)
+        names = [space.names[axis] for axis in space.axes]
+        scores = runs.scores.reshape(options.points, -1)
+        ranking = rank_parameters(names, scores, steps_taken(space, design))
+        if settings.out_dir is not None:
+            files = DesignFiles(settings.out_dir, study, values, runs.scores, settings.digits)
+            rows = ranking[list(RANKING_COLUMNS)].itertuples(index=False)
+            files.write_sensitivity(rows, outputs_of(sitting, runs) if settings.model_out else None)
+            _draw(ranking, settings.out_dir)
+    if np.nanmin(scores) < 0 < np.nanmax(scores) and not _ranks_alike(ranking):
+        _log.warning(
+            "Some scores are near zero, where LH-OAT's relative effects are inflated. "
+            "The column MeanEffect is not, and ranks the parameters differently."
+        )
+    return Sensitivity(ranking, run_table(problem, values, runs), runs.nfev, runs.failures, seed)
+
+
+def _ranks_alike(ranking: pd.DataFrame) -> bool:
+    return bool(ranking["MeanEffect"].dropna().is_monotonic_decreasing)
+
+
+def _draw(ranking: pd.DataFrame, folder: Path) -> None:
+    from hydropso.plots import sensitivity
+
+    sensitivity(ranking).savefig(folder / "LH_OAT-Ranking.png")

@@ -1,0 +1,70 @@
+"""Running sets that were chosen beforehand, with the workers and the journal of a search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydropso.arrays import Floats
+from hydropso.errors import InputError
+from hydropso.results.convergence import as_scores
+from hydropso.results.folder import RESTART_ADVICE
+from hydropso.results.notes import calibration_columns
+from hydropso.run.ledger import DepartureError, Known
+from hydropso.run.sitting import Sitting
+from hydropso.swarm.engine import Proposal
+
+
+@dataclass(frozen=True)
+class DesignRuns:
+    """The run of each set; sets that give the model the same inputs share one.
+
+    `scores` are in the user's sign, and NaN where the run failed.
+    """
+
+    runs: list[Known]
+    scores: Floats
+    nfev: int
+    failures: dict[str, int]
+
+
+def run_design(sitting: Sitting, values: Floats) -> DesignRuns:
+    """Run every row of `values` that the journal does not hold yet."""
+    space = sitting.problem.space
+    evaluator = sitting.evaluator()
+    ledger, positions = evaluator.ledger, space.to_positions(values)
+    proposal = Proposal(1, np.arange(len(values)), positions, np.zeros_like(positions))
+    try:
+        batch = evaluator.start(proposal, math.inf, values)
+    except DepartureError:
+        raise InputError(
+            f"{sitting.settings.out_dir} holds runs of other parameter sets. "
+            f"Either {RESTART_ADVICE}"
+        ) from None
+    sitting.progress.expect(ledger.count, 0 if ledger.recorded is None else len(ledger.recorded))
+    while batch.waiting:
+        evaluator.advance()
+    if not evaluator.failures.has_success:
+        raise evaluator.give_up()
+    return DesignRuns(
+        runs=[ledger.known[sitting.problem.model.key(row)] for row in values],
+        scores=as_scores(batch.costs, sitting.problem.maximize),
+        nfev=ledger.count,
+        failures=dict(evaluator.failures.by_cause.most_common()),
+    )
+
+
+def outputs_of(sitting: Sitting, design: DesignRuns) -> Iterator[Floats]:
+    """Yield each set's series over the calibration period or, for a plain function, its score."""
+    journal = sitting.journal
+    assert journal is not None
+    if sitting.problem.scorer is None:
+        yield from design.scores[:, None]
+        return
+    columns = calibration_columns(journal.note("targets"))
+    for run in design.runs:
+        series = journal.simulated(run.number)
+        yield np.full(len(columns), np.nan) if series is None else series[columns]

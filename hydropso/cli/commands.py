@@ -4,30 +4,34 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydropso.cli import printing
 from hydropso.cli.printing import columns, command_line, short
-from hydropso.errors import CalibrationError
+from hydropso.errors import CalibrationError, InputError
 
 if TYPE_CHECKING:
-    from hydropso.job.loading import Overrides
+    from hydropso.job.loading import Job, Overrides
 
 
 def run(arguments: Namespace) -> None:
     """Run or resume one job or a batch."""
+    budget = _given(arguments, "maxfn", "maxit", "maxtime")
+    _run(arguments.job, replace(_overrides(arguments), budget=budget))
+
+
+def _overrides(arguments: Namespace) -> Overrides:
     from hydropso.job.loading import Overrides
 
-    overrides = Overrides(
+    return Overrides(
         n_jobs=arguments.n_jobs,
         out_dir=arguments.out_dir,
         restart=arguments.restart,
         progress=not arguments.quiet,
-        budget=_given(arguments, "maxfn", "maxit", "maxtime"),
     )
-    _run(arguments.job, overrides)
 
 
 def _run(paths: list[Path], overrides: Overrides) -> None:
@@ -60,14 +64,15 @@ def demo(arguments: Namespace) -> None:
 
 def init(arguments: Namespace) -> None:
     """Copy a template, or list them."""
-    from hydropso.job.scaffold import TEMPLATES, copy_template
+    from hydropso.job.scaffold import TEMPLATES, copy_template, still_to_add
 
     if arguments.template is None:
         _show(["Templates for hydropso init TEMPLATE [DIR]", *columns(TEMPLATES.items())])
         return
     job = copy_template(arguments.template, arguments.dir)
     steps = [f"  {command_line(verb, job)}" for verb in ("check", "run")]
-    _show([f"Wrote {short(job)}. Adapt it to your model, then:", *steps])
+    wanted = [f"  {line}" for line in still_to_add(job)]
+    _show([f"Wrote {short(job)}.", *(["Add:", *wanted] if wanted else []), "Next:", *steps])
 
 
 def check(arguments: Namespace) -> None:
@@ -75,6 +80,66 @@ def check(arguments: Namespace) -> None:
     from hydropso.job.check import check_job
 
     check_job(arguments.job, quick=arguments.quick, n_jobs=arguments.n_jobs, say=print)
+
+
+def plot(arguments: Namespace) -> None:
+    """Draw every figure of a result folder."""
+    from hydropso.plots.saving import plot_results
+
+    selection = _given(arguments, "threshold", "parameters", "format")
+    _show(map(short, plot_results(arguments.dir, **selection)))
+
+
+def report(arguments: Namespace) -> None:
+    """Write the report of a result folder."""
+    from hydropso.report.page import write_report
+
+    print(short(write_report(arguments.dir, **_given(arguments, "threshold", "parameters"))))
+
+
+def sensitivity(arguments: Namespace) -> None:
+    """Rank a job's parameters by LH-OAT."""
+    from hydropso.api.sensitivity import run_lhoat
+
+    for job, _ in _jobs_beside(arguments, "LH_OAT"):
+        options = {"seed": job.plan.options.seed} | _given(arguments, "points", "step", "seed")
+        _show(printing.sensitivity_lines(job, run_lhoat(job.problem, job.settings, **options)))
+
+
+def verify(arguments: Namespace) -> None:
+    """Run a calibration's best sets again."""
+    from hydropso.api.verification import run_verification, select_sets
+    from hydropso.formats.yaml_file import typed_value
+
+    period = arguments.period and [typed_value(end) for end in arguments.period]
+    changes = {"is_verification": True, "period": period, "directory": arguments.directory}
+    for job, calibrated in _jobs_beside(arguments, "verification", **changes):
+        source = calibrated if arguments.source is None else arguments.source / job.document.member
+        if arguments.source is None and not source.is_dir():
+            raise InputError(
+                f"there are no results in {short(source)} to verify. Calibrate first, with "
+                f"`{command_line('run', job.path)}`, or name a result folder with --from."
+            )
+        if source.resolve() == job.out_dir.resolve():
+            raise InputError(f"{source} holds the sets to verify. Choose another --out-dir.")
+        values = select_sets(source, job.problem.space, arguments.threshold)
+        _show(printing.verification_lines(job, run_verification(job.problem, job.settings, values)))
+
+
+def _jobs_beside(arguments: Namespace, name: str, **changes: Any) -> Iterator[tuple[Job, Path]]:
+    """Yield the job, or each member, set to write to the folder `name`, and its own folder."""
+    from hydropso.job.document import read_document
+    from hydropso.job.expansion import expand
+    from hydropso.job.loading import build_job, own_folder
+
+    for document in expand(read_document(arguments.job)):
+        own = own_folder(document)
+        out_dir = (arguments.out_dir or own.parent / name) / document.member
+        job = build_job(document, replace(_overrides(arguments), out_dir=out_dir, **changes))
+        job.log_warnings()
+        if document.member:
+            print(f"\n{document.member}\n{'-' * len(document.member)}")
+        yield job, own / document.member
 
 
 def convert(arguments: Namespace) -> None:

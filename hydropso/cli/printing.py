@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import shlex
 import subprocess
@@ -11,10 +12,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hydropso.api.sensitivity import Sensitivity
+    from hydropso.api.verification import Verification
     from hydropso.job.batch import Batch
     from hydropso.job.loading import Job
 
-_PLACES = {"Best model": "best_model", "Failed runs": "failed_runs", "Plots": "pngs"}
+_PLACES = {
+    "Results": "",
+    "Best model": "best_model",
+    "Failed runs": "failed_runs",
+    "Plots": "pngs",
+    "Report": "report.html",
+}
+_MOST_SETS_SHOWN = 10
 
 
 def short(path: Path) -> str:
@@ -36,8 +46,7 @@ def columns(rows: Iterable[Sequence[Any]], indent: str = "  ") -> list[str]:
     return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def failure_lines(failures: Mapping[str, int]) -> list[str]:
-    """Count the failed runs by cause."""
+def _failure_lines(failures: Mapping[str, int]) -> list[str]:
     if not failures:
         return []
     return ["", "Failed runs", *columns((count, cause) for cause, count in failures.items())]
@@ -64,16 +73,43 @@ def result_lines(job: Job, result: Any) -> list[str]:
             for t in problem.scorer.targets
         ]
         lines += columns([("target", "metric", *result.scores), *scores])
-    lines += failure_lines(result.failures)
+    lines += _failure_lines(result.failures)
     if result.violations:
         lines += ["", "Violated constraints", *(f"  {text}" for text in result.violations)]
-    counts = f"{result.nfev} ({sum(result.failures.values())} failed), in {result.nit} iterations"
-    facts = [("Stopped", result.message), ("Model runs", counts), ("Seed", result.seed)]
-    facts.append(("Results", short(job.out_dir)))
-    for what, name in (_PLACES | {"Report": "report.html"}).items():
+    return lines + _closing(job, result, Stopped=result.message, Seed=result.seed)
+
+
+def _closing(job: Job, result: Any, **facts: Any) -> list[str]:
+    facts["Model runs"] = f"{result.nfev}, of which {sum(result.failures.values())} failed"
+    for what, name in _PLACES.items():
         if (job.out_dir / name).exists():
-            facts.append((what, short(job.out_dir / name)))
-    return [*lines, "", *columns(((f"{what}:", fact) for what, fact in facts), indent="")]
+            facts[what] = short(job.out_dir / name)
+    return ["", *columns(((f"{what}:", fact) for what, fact in facts.items()), indent="")]
+
+
+def sensitivity_lines(job: Job, found: Sensitivity) -> list[str]:
+    """Word the ranking of a sensitivity analysis."""
+    keys = ["RankingNmbr", "ParameterName", "RelativeImportance.Norm", "MeanEffect"]
+    rows = [
+        (rank, name, "unknown" if math.isnan(share) else f"{share:.1%}", effect)
+        for rank, name, share, effect in found.ranking[keys].itertuples(index=False)
+    ]
+    lines = [f"Effect on {job.problem.label} (LH-OAT)"]
+    lines += columns([("rank", "parameter", "importance", "mean effect"), *rows])
+    return lines + _failure_lines(found.failures) + _closing(job, found, Seed=found.seed)
+
+
+def verification_lines(job: Job, found: Verification) -> list[str]:
+    """Word the scores of the verified sets, the best first."""
+    problem, table = job.problem, found.table
+    order = table.iloc[:, 0].sort_values(ascending=not problem.maximize, kind="stable").index
+    rows = [(row + 1, *map(float, table.iloc[row])) for row in order[:_MOST_SETS_SHOWN]]
+    period = problem.scorer and problem.scorer.periods["calibration"]
+    lines = [f"Verification, {period}" if period else "Verification"]
+    lines += columns([("set", problem.label, *table.columns[1:]), *rows])
+    if len(table) > len(rows):
+        lines.append(f"  These are the best {len(rows)} of {len(table)} sets.")
+    return lines + _failure_lines(found.failures) + _closing(job, found)
 
 
 def batch_lines(batch: Batch) -> list[str]:

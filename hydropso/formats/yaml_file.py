@@ -36,7 +36,7 @@ _REMEDIES = {
     "hex": _BACKSLASH,
     "cannot start any token": _QUOTE_IT,
     "alphabetic or numeric": _QUOTE_IT,
-    "mapping values": "Check the indentation and the line above, and quote a value with ': ' in it.",
+    "mapping values": "Check the indentation and the line above, and quote a value holding ': '.",
     "expected ':'": "Write key: value, with a space after the colon.",
     "quoted scalar": "Close the quotation.",
     "flow": "Close the bracket, and quote a value that holds any of , : [ ] { }.",

@@ -12,21 +12,22 @@ from hydropso.job.loading import Job
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-REPORT_NAME = "report.html"
+_REPORT_NAME = "report.html"
 
 _log = logging.getLogger("hydropso")
 
 
 def complete(job: Job) -> OptimizeResult:
     """Search, or carry on searching, and then draw whatever is missing or out of date."""
-    for warning in job.warnings:
-        _log.warning("%s", warning)
+    job.log_warnings()
     result = search(job.problem, job.plan, job.settings)
     if job.spec.run.report and not _is_reported(job):
         if job.settings.progress:
             print("Drawing the plots and the report.", file=sys.stderr)
         try:
-            _report(job)
+            from hydropso.report.page import plot_and_report
+
+            plot_and_report(job.out_dir)
         except Exception as error:  # the result is worth more than its pictures
             _log.warning(
                 "The results are safe, but drawing them failed (%s: %s). "
@@ -37,15 +38,10 @@ def complete(job: Job) -> OptimizeResult:
 
 
 def _is_reported(job: Job) -> bool:
-    """Whether the report is newer than the last ending of the search."""
+    """Whether there are plots, and a report newer than the last ending of the search."""
     try:
         ended = (job.out_dir / "BestParameterSet.txt").stat().st_mtime_ns
-        return (job.out_dir / REPORT_NAME).stat().st_mtime_ns >= ended
+        is_fresh = (job.out_dir / _REPORT_NAME).stat().st_mtime_ns >= ended
+        return is_fresh and any(job.out_dir.glob("pngs*/*"))
     except OSError:
         return False
-
-
-def _report(job: Job) -> None:
-    from hydropso.plots.saving import plot_results
-
-    plot_results(job.out_dir)

@@ -18,7 +18,9 @@ from hydropso.job.expansion import expand
 from hydropso.job.neighbours import job_files
 from hydropso.job.sections import Sections, read_sections
 from hydropso.job.spec import JobSpec, PeriodsSection, RunSection
+from hydropso.models.executable_model import ExecutableModel
 from hydropso.problem.constraints import compile_constraints
+from hydropso.problem.periods import Period
 from hydropso.problem.space import ParameterSpace
 from hydropso.problem.validation import validate
 from hydropso.run.plan import SearchPlan, close_engine
@@ -51,10 +53,11 @@ class Job:
         assert self.settings.out_dir is not None
         return self.settings.out_dir
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What is doubtful in the way values are written into the model's files."""
-        return tuple(getattr(getattr(self.problem.model, "inputs", None), "warnings", ()))
+    def log_warnings(self) -> None:
+        """Say what is doubtful in the way values are written into the model's files."""
+        if isinstance(self.problem.model, ExecutableModel):
+            for warning in self.problem.model.inputs.warnings:
+                _log.warning("%s", warning)
 
 
 @dataclass(frozen=True)
@@ -138,17 +141,19 @@ def _own_folder(document: Document, run: RunSection | None) -> Path:
 
 
 def _overridden(sections: Sections, overrides: Overrides) -> Sections:
-    model, periods, search = sections.model, sections.periods, sections.search
+    model, periods = sections.model, sections.periods
     if overrides.directory is not None and model is not None:
         if model.function:
             raise InputError("--directory names a program's folder, and this model is a function.")
         model = model.model_copy(update={"directory": str(overrides.directory.absolute())})
-    if overrides.is_verification and periods is not None and search is not None:
+    if overrides.is_verification and periods is not None:
+        if overrides.period is not None:
+            Period("--period", overrides.period)
+            if sections.targets == {}:
+                raise InputError("--period has no effect on a job without targets. Remove it.")
         period = overrides.period or periods.validation or periods.calibration
         periods = PeriodsSection(calibration=period)
-        if overrides.directory is not None:  # whose original values may be out of range
-            search = search.model_copy(update={"par": None})
-    return replace(sections, model=model, periods=periods, search=search)
+    return replace(sections, model=model, periods=periods)
 
 
 def _settings(document: Document, sections: Sections, overrides: Overrides) -> Settings:
@@ -182,10 +187,10 @@ def _problem(
             model = building.load_user_function(document, section.function)
     elif section is not None:
         folders = [_own_folder(document, sections.run), settings.out_dir, settings.scratch]
-        leave_out = [*job_files(document), *filter(None, folders)]
+        leave_out = [*job_files(document, settings.out_dir), *filter(None, folders)]
         needs_program = overrides.needs_program and settings.cluster is None
         model = building.build_executable(sections, space, leave_out, needs_program, faults)
-    if model is not None and space is not None:
+    if model is not None and space is not None and overrides.directory is None:
         space = building.with_original_guess(space, model, sections, faults)
     scorer = building.build_scorer(sections, faults)
     if faults.lines or space is None or sections.search is None:

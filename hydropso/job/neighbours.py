@@ -18,7 +18,7 @@ _BATCH_TABLE = re.compile(rb"^batch *: *[\"']?([^\r\n\"'#]+)", re.MULTILINE)
 _SAMPLE_BYTES = 100_000
 
 
-def job_files(document: Document) -> list[Path]:
+def job_files(document: Document, out_dir: Path | None) -> list[Path]:
     """List the job, the jobs beside it, an editor's copies of them, batch tables and summaries."""
     folder = document.locate(".")
     jobs, others = [document.path.absolute()], [document.table] if document.table else []
@@ -34,6 +34,7 @@ def job_files(document: Document) -> list[Path]:
                 others += [t for name in tables if (t := document.locate(name.strip())).is_file()]
     for job in jobs:
         others += [job.with_name(form.format(job.name)) for form in ("{}~", "{}.bak", ".{}.swp")]
-    for place in {folder, Path.cwd()}:
+    others += filter(is_summary, folder.glob(f"*/{SUMMARY_PATTERN}"))
+    for place in {folder, Path.cwd(), *(out_dir.parents[:2] if out_dir else ())}:
         others += filter(is_summary, place.glob(SUMMARY_PATTERN))
     return jobs + others

@@ -22,7 +22,7 @@ def _refuse_truth_value(given: Any) -> Any:
     return given
 
 
-def _as_keys(given: Any) -> Any:
+def _pair_or_keys(given: Any) -> Any:
     if isinstance(given, list) and len(given) == 2:
         return given
     if not isinstance(given, dict | ParameterKeys):
@@ -56,15 +56,15 @@ class ModelSection(Options):
     """The model's folder, which is copied for each worker. By default, the job file's."""
     timeout: Positive | None = None
     """Seconds after which a run is killed and counts as failed. No limit by default."""
-    success_codes: Annotated[list[StrictInt], Field(min_length=1)] = [0]
+    success_codes: Annotated[list[StrictInt], Field(min_length=1)] = Field(default=[0])
     """The exit codes of a run that worked."""
     shell: bool = False
     """Run the command through the system's shell, as pipes and redirections need."""
     clean: bool = False
     """Give every run a fresh copy, for a model that alters its inputs or leaves state behind."""
-    link: list[Text] | Text = []
+    link: list[Text] | Text = Field(default=[])
     """Patterns of large inputs to link rather than copy. The model must only read them."""
-    ignore: list[Text] | Text = []
+    ignore: list[Text] | Text = Field(default=[])
     """Patterns of files that are no part of the model: neither copied nor compared on resume."""
 
     @model_validator(mode="after")
@@ -103,7 +103,7 @@ class ParameterKeys(Options):
     """The model gets value * scale + offset."""
 
 
-Range = Annotated[tuple[Bound, Bound] | ParameterKeys, BeforeValidator(_as_keys)]
+Range = Annotated[tuple[Bound, Bound] | ParameterKeys, BeforeValidator(_pair_or_keys)]
 
 
 class ParametersSection(Options):
@@ -113,7 +113,7 @@ class ParametersSection(Options):
     """The path of ParamRanges.txt, or each name with its [min, max] or more keys."""
     files: Text | None = None
     """The path of ParamFiles.txt."""
-    templates: dict[str, Text] = {}
+    templates: dict[str, Text] = Field(default={})
     """Input files, relative to the model's folder, each with the path of its template."""
 
 
@@ -157,7 +157,7 @@ class SearchSection(SearchOptions):
     ] = None
     """Starting guesses: values in order or by name, or a list of such sets. The word original
     stands for the values now in the model's files."""
-    constraints: list[Text] | Text = []
+    constraints: list[Text] | Text = Field(default=[])
     """Conditions on the parameters, such as K0 >= K1."""
     maximize: bool | None = None
     """Seek the highest value of a function that returns its own score."""
@@ -184,7 +184,7 @@ class JobSpec(Options):
 
     model: ModelSection
     parameters: ParametersSection
-    targets: dict[str, TargetSection] = {}
+    targets: dict[str, TargetSection] = Field(default={})
     """The series to fit, by name. A function that returns its own score has none."""
     periods: PeriodsSection = PeriodsSection()
     search: SearchSection = SearchSection()

@@ -151,6 +151,8 @@ def _check_ranges(
         for field in layout.fields:
             name, parameter = field.parameter, parameters[field.parameter]
             low, high = sorted(_model_end(parameter, end, field) for end in ends[name])
+            if not math.isfinite(high - low) and math.isfinite(ends[name][1] - ends[name][0]):
+                faults.add(field.source, f"the range of {name} overflows. Narrow it.", "range")
             for is_fault, kind, text in _misfits(field, parameter, low, high):
                 findings = faults if is_fault else warnings
                 findings.add(field.source, f"the field of {name} in {layout.name} {text}", kind)

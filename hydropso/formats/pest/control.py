@@ -119,7 +119,7 @@ def read_control(path: Path) -> Project:
         templates,
         instructions,
         mode,
-        {t: len(s.lines) for t, s in sections.items() if t not in _READ_SECTIONS and s.lines},
+        [title for title, s in sections.items() if title not in _READ_SECTIONS and s.lines],
         options + keywords,
         [] if groups.style else [line.words[0] for line in groups.lines if _has_matrix(line)],
     )

@@ -53,7 +53,7 @@ class Project:
     mode
         PESTMODE, such as ``"estimation"``.
     other_sections
-        The number of lines in each section that is not read, by its title.
+        The titles of the sections that hold something but are not read.
     options
         The names of the PEST++ options that are set.
     covariance_groups
@@ -66,7 +66,7 @@ class Project:
     templates: list[FilePair]
     instructions: list[FilePair]
     mode: str = "estimation"
-    other_sections: dict[str, int] = field(default_factory=dict)
+    other_sections: list[str] = field(default_factory=list)
     options: list[str] = field(default_factory=list)
     covariance_groups: list[str] = field(default_factory=list)
 

@@ -1,0 +1,98 @@
+"""``hydropso convert``: a PEST project becomes a job, or a job a PEST project."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from hydropso.errors import InputError
+from hydropso.job.convert_from_pest import job_files
+from hydropso.job.convert_to_pest import pest_files
+from hydropso.job.loading import load_job
+from hydropso.models.executable_model import ExecutableModel
+
+_JOB_SUFFIXES = (".yaml", ".yml")
+
+
+def convert(source: Path, destination: Path | None = None) -> list[str]:
+    """Convert a PEST control file to a job, or a job to a PEST project. Nothing is overwritten.
+
+    Parameters
+    ----------
+    source
+        A ``.pst`` file or a job; its suffix sets the direction.
+    destination
+        The job or control file to write, or a folder for it. By default a job goes beside the
+        control file, and a PEST project into a new folder beside the job.
+
+    Returns
+    -------
+    list of str
+        Where the result is, then a note for each thing that could not be carried over.
+    """
+    source, suffix = Path(source), Path(source).suffix.lower()
+    destination = None if destination is None else Path(destination)
+    try:
+        if suffix == ".pst":
+            path = destination or source.with_suffix(".yaml")
+            return _from_pest(source, _file_in(path, source.stem, _JOB_SUFFIXES))
+        if suffix in _JOB_SUFFIXES:
+            path = destination or source.with_name(f"{source.stem}-pest")
+            return _to_pest(source, _file_in(path, source.stem, (".pst",)))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}. Name another destination.") from None
+    raise InputError(f"{source}: name a PEST control file (.pst) or a job (.yaml) to convert.")
+
+
+def _file_in(destination: Path, stem: str, suffixes: tuple[str, ...]) -> Path:
+    if destination.suffix.lower() in suffixes:
+        return destination
+    if destination.suffix.lower() in (".pst", *_JOB_SUFFIXES):
+        raise InputError(f"{destination}: the result is a {suffixes[0]} file. Give it that suffix.")
+    return destination / (stem + suffixes[0])
+
+
+def _from_pest(source: Path, job: Path) -> list[str]:
+    notes = [f"Wrote {job}."]
+    files = job_files(source, job, notes)
+    _refuse_clashes(files)
+    _write(files)
+    try:
+        load_job(job, progress=False)
+    except InputError as error:
+        notes += [f"To put right before it runs: {line}" for line in str(error).splitlines()]
+    return notes
+
+
+def _to_pest(source: Path, control: Path) -> list[str]:
+    job = load_job(source, progress=False, needs_program=False)
+    model, folder = job.problem.model, control.parent
+    if not isinstance(model, ExecutableModel):
+        raise InputError(
+            f"{source}: PEST runs programs, and this model is a Python function. "
+            "Give the job a command and input files."
+        )
+    # PEST writes into the folder where it runs, so it gets a copy of the model.
+    _refuse_clashes([control, *(folder / name for name in model.folder.files)])
+    notes = [f"Wrote {control}, with a copy of the model beside it."]
+    files = {folder / name: data for name, data in pest_files(job, control.name, notes).items()}
+    _refuse_clashes(files)
+    model.copy_to(folder)
+    _write(files)
+    return notes
+
+
+def _refuse_clashes(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if os.path.lexists(path):
+            raise InputError(
+                f"{path} exists, and nothing is overwritten. Name another destination."
+            )
+
+
+def _write(files: Mapping[Path, bytes]) -> None:
+    for path, data in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(data)

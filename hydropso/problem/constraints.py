@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hydropso.arrays import Floats
-from hydropso.errors import HydroPSOError, InputError, suggest
+from hydropso.errors import InputError, suggest
 from hydropso.problem.expressions import Comparison, parse_constraint
 from hydropso.problem.space import ParameterSpace
 
@@ -238,13 +237,16 @@ def _from_function(
     space: ParameterSpace,
 ) -> _Block:
     def call(values: Floats) -> Floats:
-        with _blamed(label, "its function", values):
-            result = function(values.copy())
-            if result is None or np.asarray(result).dtype == bool:
+        try:
+            result = np.asarray(function(values.copy()))
+            if result.dtype == bool or (result.dtype == object and None in result):
                 raise TypeError(f"it returned {result}, where numbers are needed")
             return np.asarray(result, float).ravel()
+        except Exception as error:
+            raise _failure(f"{label}: its function", values, error) from error
 
-    count = len(call(space.to_values(_probe_positions(space)[0])))
+    with np.errstate(all="ignore"):
+        count = len(call(space.to_values(_probe_positions(space)[0])))
 
     def evaluate(values: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -255,8 +257,10 @@ def _from_function(
 
     def differentiate(values: Floats) -> Floats:
         assert jacobian is not None
-        with _blamed(label, "jac", values):
+        try:
             slopes = np.atleast_2d(_dense(jacobian(values.copy())))
+        except Exception as error:
+            raise _failure(f"{label}: jac", values, error) from error
         if slopes.shape != (count, len(values)):
             raise InputError(f"{label}: jac should return {count} rows of {len(values)} numbers.")
         return slopes
@@ -264,17 +268,11 @@ def _from_function(
     return _Block(label, evaluate, *_limits(label, limits, count), jacobian and differentiate)
 
 
-@contextlib.contextmanager
-def _blamed(label: str, what: str, values: Floats) -> Iterator[None]:
-    try:
-        yield
-    except HydroPSOError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{label}: {what} failed at {values.tolist()} with {type(error).__name__}: {error}. "
-            "It must return numbers anywhere within the bounds; NaN counts as infeasible."
-        ) from error
+def _failure(culprit: str, values: Floats, error: Exception) -> InputError:
+    return InputError(
+        f"{culprit} failed at {values.tolist()} with {type(error).__name__}: {error}. "
+        "It must return numbers anywhere within the bounds; NaN counts as infeasible."
+    )
 
 
 def _dense(matrix: Any) -> Floats:

@@ -163,7 +163,8 @@ class ConstraintHandling(Options):
     """dominance: less violation wins, then the score. scaled-penalty: NAG's growing penalty.
     penalty: a fixed one. feasibility: stop at the first feasible point."""
     repair: bool | None = None
-    """Move an infeasible particle onto the constraints. By default, if one is an equality."""
+    """Move an infeasible particle onto the constraints. On by default; under a penalty, only if
+    one of them is an equality."""
     weight: Positive | None = None
     """The penalty for a violation of 1: 1e6 for penalty, and at first 1 for scaled-penalty."""
     norm: Literal["l1", "l2", "l2sq", "lmax"] | None = None

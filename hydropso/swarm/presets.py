@@ -86,7 +86,8 @@ def resolve_handling(options: SearchOptions, landscape: Landscape) -> Constraint
         handling = "scaled-penalty" if is_nag else "dominance"
     if isinstance(handling, str):
         handling = ConstraintHandling(rule=handling)
-    if handling.rule.endswith("penalty") and not landscape.runs_infeasible:
+    is_penalty = handling.rule.endswith("penalty")
+    if is_penalty and not landscape.runs_infeasible:
         raise InputError(
             f"constraint_handling: {handling.rule} needs the scores of infeasible points, and a "
             "calibration never runs those. Choose dominance."
@@ -94,7 +95,7 @@ def resolve_handling(options: SearchOptions, landscape: Landscape) -> Constraint
     if handling.repair is not None:
         return handling
     has_equality = bool((constraints.lower == constraints.upper).any())
-    return handling.model_copy(update={"repair": has_equality})
+    return handling.model_copy(update={"repair": has_equality or not is_penalty})
 
 
 def make_flock(

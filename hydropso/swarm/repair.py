@@ -9,6 +9,7 @@ from hydropso.swarm.engine import CubeConstraints, Landscape
 
 _MAX_STEPS = 12
 _DIFFERENCE = 1e-7
+_NUMBERS_AT_ONCE = 2**20  # in the probes of the finite differences
 
 
 def repair(positions: Floats, constraints: CubeConstraints, landscape: Landscape) -> Floats:
@@ -18,11 +19,19 @@ def repair(positions: Floats, constraints: CubeConstraints, landscape: Landscape
     stay as they are, and so do feasible points.
     """
     best = positions.copy()
+    at_once = max(1, _NUMBERS_AT_ONCE // landscape.dimension**2)
+    if not landscape.is_integer.all():
+        for first in range(0, len(best), at_once):
+            _repair_in_place(best[first : first + at_once], constraints, landscape)
+    return best
+
+
+def _repair_in_place(best: Floats, constraints: CubeConstraints, landscape: Landscape) -> None:
     least = constraints.violation(constraints.excess(best))
     rows = np.flatnonzero((least > 0) & np.isfinite(least))
     points = best[rows]
     is_active = np.zeros((len(rows), len(constraints.lower)), bool)
-    for _ in range(0 if landscape.is_integer.all() else _MAX_STEPS):
+    for _ in range(_MAX_STEPS):
         if not len(rows):
             break
         points = _step(points, is_active, constraints, landscape)
@@ -31,7 +40,6 @@ def repair(positions: Floats, constraints: CubeConstraints, landscape: Landscape
         best[rows[is_closer]], least[rows[is_closer]] = points[is_closer], violations[is_closer]
         goes_on = (violations > 0) & np.isfinite(violations)
         rows, points, is_active = rows[goes_on], points[goes_on], is_active[goes_on]
-    return best
 
 
 def _step(

@@ -46,7 +46,7 @@ def design_problem(
 
 
 def run_table(problem: Problem, values: Floats, design: DesignRuns) -> pd.DataFrame:
-    """Tabulate GoF and the parameters of each set and, if there are several, each target's score."""
+    """Tabulate GoF and the parameters of each set and, with several targets, their scores."""
     names, columns = ["GoF", *problem.space.names], [design.scores, values]
     if problem.scorer is not None and len(targets := problem.scorer.targets) > 1:
         names += [f"{target.name} {target.criterion.label}" for target in targets]

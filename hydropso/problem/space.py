@@ -56,7 +56,9 @@ class ParameterSpace:
         guesses = self.read_points(par, "par") if par is not None else np.empty((0, len(listed)))
         self._origin, self.spans = self._cube_edges(guesses)
         self.guess_values = guesses
-        self.guesses = self.to_positions(guesses)
+        self._pinned: dict[bytes, Floats] = {}
+        self._pinned_firsts: Floats = np.empty(0)
+        self.guesses = self.pin(guesses)
         self.cube_lower = np.where(np.isinf(self._low), -np.inf, 0.0)
         self.cube_upper = np.where(np.isinf(self._high), np.inf, 1.0)
 
@@ -116,6 +118,9 @@ class ParameterSpace:
             searched[..., self.is_integer] = np.rint(searched[..., self.is_integer]) + 0.0
         np.maximum(searched, self._low, out=searched)
         np.minimum(searched, self._high, out=searched)
+        if self._pinned:
+            for index in map(tuple, np.argwhere(np.isin(positions[..., 0], self._pinned_firsts))):
+                searched[index] = self._pinned.get(positions[index].tobytes(), searched[index])
         if self.dimension == len(self.names):
             return searched
         values = np.tile(self.lower, (*searched.shape[:-1], 1))
@@ -132,6 +137,15 @@ class ParameterSpace:
     def to_positions(self, values: Floats) -> Floats:
         """Map values (..., parameters) to positions (..., dimension)."""
         return (self._on_axis_scale(values[..., self.axes]) - self._origin) / self.spans
+
+    def pin(self, values: Floats) -> Floats:
+        """Return the positions of a user's sets, which from now on map back without rounding."""
+        positions = self.to_positions(values)
+        if self.dimension:
+            pairs = zip(positions, values[:, self.axes], strict=True)
+            self._pinned |= {position.tobytes(): searched for position, searched in pairs}
+            self._pinned_firsts = np.append(self._pinned_firsts, positions[:, 0])
+        return positions
 
     def snap(self, positions: Floats) -> Floats:
         """Move integer coordinates to the positions of the whole numbers that they stand for."""

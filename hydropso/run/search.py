@@ -121,7 +121,7 @@ class _EngineStarter:
             for values, cost in zip(*plan.warm_start, strict=True):
                 ledger.remember(values, Known(0, cost, NOTHING))
             values, costs = plan.warm_start
-            self._add(space.to_positions(values), costs, np.zeros(len(costs), int))
+            self._add(space.pin(values), costs, np.zeros(len(costs), int))
         takeover = None if self._journal is None else self._journal.note("takeover")
         if takeover is not None and (recorded := ledger.recorded) is not None:
             rows = ledger.skip_to(takeover["run"])

@@ -1,0 +1,90 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import toy
+
+import hydropso
+from hydropso import InputError, Parameter
+from hydropso.analysis.sensitivity import rank_parameters
+
+R_RUN = Path(__file__).parents[1] / "data" / "lhoat"
+
+
+def read(path):
+    return pd.read_csv(path, sep=r"\s+")
+
+
+def test_the_ranking_of_r_is_reproduced_from_its_runs():
+    runs, expected = read(R_RUN / "LH_OAT-gof.txt"), read(R_RUN / "LH_OAT-Ranking.txt")
+    ranking = rank_parameters(runs.columns[1:], runs.GoF.to_numpy().reshape(4, 6), 0.1)
+    pd.testing.assert_frame_equal(ranking[expected.columns], expected, rtol=1e-5, check_dtype=False)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_known_sensitivities_are_found_within_the_bounds(seed):
+    ranges = {
+        "unused": (0, 1),
+        "around zero": (-1, 1),
+        "wide": (0, 1000),
+        "fixed": (2, 2),
+        "log": Parameter(0.01, 100, log=True),
+        "whole": Parameter(1, 3, integer=True),
+    }
+    found = hydropso.lhoat(
+        lambda x: 500 + 10 * x[1] + 0.001 * x[2] + x[3] + 2 * np.log10(x[4]) + x[5],
+        ranges,
+        seed=seed,
+        progress=False,
+    )
+    assert found.ranking.ParameterName.tolist() == ["around zero", "log", "whole", "wide", "unused"]
+    np.testing.assert_allclose(found.ranking.MeanEffect, [20, 8, 3, 1, 0], atol=1e-9)
+    values = found.table[list(ranges)]
+    assert (values >= [0, -1, 0, 2, 0.01, 1]).all(axis=None)
+    assert (values <= [1, 1, 1000, 2, 100, 3]).all(axis=None)
+    assert sorted(values.wide[::6] // 100) == list(range(10))
+
+
+def test_a_failed_run_drops_only_its_own_pairs():
+    found = hydropso.lhoat(
+        lambda x: np.nan if x[0] > 0.7 else 9 + x[0] + 2 * x[1],
+        {"a": (0, 1), "b": (0, 1)},
+        seed=1,
+        progress=False,
+    )
+    assert found.failures["non-finite result"] == found.table.GoF.isna().sum() > 0
+    np.testing.assert_allclose(found.ranking.MeanEffect, [2, 1])
+
+
+def test_an_executable_is_analysed_in_parallel_and_resumes(tmp_path):
+    toy.write_program(tmp_path)
+    arguments = toy.executable(tmp_path), toy.RANGES, toy.OBSERVED
+    keywords = {"points": 3, "n_jobs": 2, "out_dir": tmp_path / "LH_OAT", "progress": False}
+    first = hydropso.lhoat(*arguments, **keywords)
+    pd.testing.assert_frame_equal(hydropso.lhoat(*arguments, **keywords).ranking, first.ranking)
+    assert len(toy.calls(tmp_path)) == first.nfev == 9
+
+    folder = keywords["out_dir"]
+    pd.testing.assert_frame_equal(read(folder / "LH_OAT-gof.txt"), first.table, rtol=1e-7)
+    assert list(read(folder / "LH_OAT-Ranking.txt")) == list(read(R_RUN / "LH_OAT-Ranking.txt"))
+    simulated = [toy.recession(values) for values in first.table[list(toy.RANGES)].to_numpy()]
+    np.testing.assert_allclose(np.loadtxt(folder / "LH_OAT-out.txt"), simulated, atol=1e-4)
+    assert (folder / "LH_OAT-Ranking.png").stat().st_size > 1000
+    with pytest.raises(InputError, match="points was 3"):
+        hydropso.lhoat(*arguments, **keywords | {"points": 4})
+
+
+def test_an_interrupted_analysis_repeats_no_run(tmp_path):
+    runs = []
+
+    def model(x):
+        runs.append(x)
+        if len(runs) == 8:
+            raise KeyboardInterrupt
+        return 1 + x.sum()
+
+    with pytest.raises(KeyboardInterrupt):
+        hydropso.lhoat(model, toy.RANGES, out_dir=tmp_path, progress=False)
+    assert hydropso.lhoat(model, toy.RANGES, out_dir=tmp_path, progress=False).nfev == 30
+    assert len(runs) == 31

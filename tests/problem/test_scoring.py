@@ -1,0 +1,176 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hydropso import InputError, Target, metrics
+from hydropso.errors import RunError
+from hydropso.problem.scoring import Scorer
+from hydropso.problem.series import as_named_series
+
+DAYS = pd.date_range("2000-01-01", "2001-12-31")
+RNG = np.random.default_rng(1)
+OBSERVED = pd.Series(RNG.gamma(2, 3, len(DAYS)), DAYS)
+SIMULATED = OBSERVED * RNG.uniform(0.7, 1.4, len(DAYS))
+
+
+def scores(simulated, observed=OBSERVED, periods=((2000, 2000), (2001, 2001)), **keywords):
+    scorer = Scorer({"flow": Target(observed, **keywords)}, *periods)
+    return scorer.score(as_named_series(simulated)).scores
+
+
+def nse(simulated, observed):
+    simulated, observed = simulated[observed.dropna().index], observed.dropna()
+    return 1 - ((simulated - observed) ** 2).sum() / ((observed - observed.mean()) ** 2).sum()
+
+
+def test_each_period_is_scored_by_date_whatever_the_order():
+    longer = pd.concat([SIMULATED, pd.Series(9.0, pd.date_range("1999-12-01", "1999-12-31"))])
+    expected = [nse(SIMULATED, OBSERVED.loc[year]) for year in ("2000", "2001")]
+    found = scores(longer.sample(frac=1, random_state=1), OBSERVED.sample(frac=1, random_state=2))
+    np.testing.assert_allclose(found, expected)
+
+
+def test_an_array_is_matched_to_the_observations_in_the_order_given():
+    np.testing.assert_allclose(
+        scores(SIMULATED[::-1].to_numpy(), OBSERVED[::-1]), scores(SIMULATED)
+    )
+
+
+def test_blank_and_absent_observations_are_both_counted_as_gaps():
+    gappy = OBSERVED.drop(DAYS[40:45])
+    gappy.iloc[3:6] = np.nan
+    scorer = Scorer({"flow": Target(gappy)}, (2000, 2000))
+    assert scorer.summary() == [
+        "flow, calibration: 2000-01-01 to 2000-12-31, 358 values scored, 8 gaps masked"
+    ]
+    assert -scorer.score(as_named_series(SIMULATED)).cost == pytest.approx(
+        nse(SIMULATED, gappy.loc["2000"])
+    )
+
+
+def test_the_cost_does_not_depend_on_the_validation_period():
+    spoiled = OBSERVED.mask(DAYS.year == 2001, OBSERVED[::-1].to_numpy())
+    costs = [
+        Scorer({"q": Target(observed)}, (2000, 2000), (2001, 2001)).score(
+            as_named_series(SIMULATED)
+        )
+        for observed in (OBSERVED, spoiled)
+    ]
+    assert costs[0].cost == costs[1].cost
+    assert costs[0].scores[1] != costs[1].scores[1]
+
+
+@pytest.mark.parametrize(
+    "period",
+    [
+        ("2000-01-01", "2000-12-31"),
+        ("2000-01", "2000-12"),
+        (None, 2000),
+        (datetime.date(2000, 1, 1), datetime.date(2000, 12, 31)),
+        (pd.Timestamp("2000-01-01"), pd.Timestamp("2000-12-31 23:00")),
+    ],
+)
+def test_a_period_includes_all_of_its_last_day(period):
+    hours = pd.date_range("2000-01-01", "2001-01-05", freq="h")
+    scorer = Scorer({"q": Target(pd.Series(np.arange(len(hours)), hours))}, period)
+    assert "2000-12-31 23:00:00, 8784 values" in scorer.summary()[0]
+
+
+def test_undated_periods_count_steps_from_one():
+    found = scores(SIMULATED.to_numpy(), OBSERVED.to_numpy(), ((1, 366), (367, None)))
+    np.testing.assert_allclose(found, scores(SIMULATED))
+
+
+@pytest.mark.parametrize("statistic", ["mean", "sum"])
+@pytest.mark.parametrize("stamp", ["MS", "ME"])
+def test_a_daily_series_is_aggregated_to_a_monthly_one(statistic, stamp):
+    monthly = OBSERVED.resample(stamp).agg(statistic)
+    expected = nse(SIMULATED.resample(stamp).agg(statistic), monthly.loc["2000"])
+    keywords = {"aggregate": "month", "statistic": statistic}
+    assert scores(SIMULATED, monthly, **keywords)[0] == pytest.approx(expected)
+    coarse_model = SIMULATED.resample(stamp).agg(statistic)
+    assert scores(coarse_model, OBSERVED, **keywords)[0] == pytest.approx(expected)
+
+
+def test_a_month_with_a_gap_is_a_gap():
+    gappy = OBSERVED.drop(DAYS[40]).mask(lambda series: series.index == DAYS[70])
+    scorer = Scorer({"q": Target(gappy, aggregate="month")}, (2000, 2000))
+    assert "10 values scored, 2 gaps" in scorer.summary()[0]
+
+
+def test_months_match_whichever_day_stamps_them():
+    found = scores(SIMULATED.resample("MS").mean(), OBSERVED.resample("ME").mean())
+    np.testing.assert_allclose(found, scores(SIMULATED, aggregate="month"))
+
+
+def test_spot_samples_are_compared_at_their_own_times():
+    samples = OBSERVED.iloc[[3, 50, 58, 200, 400, 500, 640]]
+    assert scores(SIMULATED, samples, aggregate="instant")[0] == pytest.approx(
+        nse(SIMULATED, samples.loc["2000"])
+    )
+
+
+def test_labels_align_and_weights_scale_the_errors():
+    observed = pd.Series({"W1": 1.0, "W2": 2.0, "W3": 3.0})
+    weights = pd.Series({"w3": 0, "w2": 3, "w1": 2})
+    simulated = pd.Series({"w2": 4.0, "other": 0.0, "w1": 2.0})
+    found = scores(simulated, observed, (), metric="sse", observation_weights=weights)
+    assert found[0] == 2**2 + 6**2
+
+
+def test_targets_are_averaged_by_weight_and_direction():
+    simulation = as_named_series({"a": SIMULATED, "b": SIMULATED * 0.5, "c": SIMULATED * 9})
+    a, b = metrics.nse(SIMULATED, OBSERVED), metrics.pbias(SIMULATED * 0.5, OBSERVED)
+    targets = {
+        "a": Target(OBSERVED, weight=3),
+        "b": Target(OBSERVED, metric="pbias"),
+        "c": Target(OBSERVED, weight=0),
+    }
+    scorer = Scorer(targets, (2000, 2001))
+    scored = scorer.score(simulation)
+    assert b < 0
+    assert scored.cost == pytest.approx((3 * (1 - a) - b) / 4)
+    assert scorer.objective.cost(scorer.fitted(scored.simulated)) == pytest.approx(scored.cost)
+
+
+@pytest.mark.parametrize(
+    ("simulated", "cause", "is_setup"),
+    [
+        (SIMULATED[:-1], "short output", False),
+        (SIMULATED.drop(DAYS[9]), "short output", False),
+        (SIMULATED.mask(DAYS[9] == DAYS, np.inf), "non-finite output", False),
+        (SIMULATED.shift(5000, freq="D"), "no output in the period", True),
+        (SIMULATED.shift(9, freq="h"), "no output in the period", True),
+        (SIMULATED.resample("MS").mean(), "output does not fit the observations", True),
+        (SIMULATED.resample("h").ffill(), "output does not fit the observations", True),
+        (SIMULATED.to_numpy()[1:], "output does not fit the observations", True),
+        (pd.concat([SIMULATED, SIMULATED[:1]]), "output does not fit the observations", True),
+        ({"a": SIMULATED, "b": SIMULATED}, "output lacks a target", True),
+    ],
+)
+def test_output_that_cannot_be_trusted_is_a_failed_run(simulated, cause, is_setup):
+    with pytest.raises(RunError) as caught:
+        scores(simulated)
+    assert (caught.value.cause, caught.value.setup) == (cause, is_setup)
+
+
+@pytest.mark.parametrize(
+    ("observed", "period", "words"),
+    [
+        (OBSERVED, (1990, 1995), r"1990 to 1995\) does not overlap the observations \(2000-01-01"),
+        (OBSERVED, (2001, 2000), "starts after it ends"),
+        (OBSERVED, ("01/02/2000", "2001"), "Write it as YYYY-MM-DD"),
+        (OBSERVED, ("2000-02-30", "2001"), "Write it as YYYY-MM-DD"),
+        (OBSERVED, "2000", "expected a first and a last date"),
+        (OBSERVED.to_numpy(), ("2000-01-01", "2001-01-01"), "have no dates"),
+        (pd.concat([OBSERVED, OBSERVED[:1]]), None, "2000-01-01 occurs twice"),
+        (OBSERVED.tz_localize("Europe/Berlin"), None, "time zone"),
+        (OBSERVED * np.nan, None, "hold no number"),
+        (["1", "n/a"], None, "expected a series of numbers"),
+    ],
+)
+def test_bad_observations_and_periods_are_refused(observed, period, words):
+    with pytest.raises(InputError, match=words):
+        Scorer({"q": Target(observed)}, period)

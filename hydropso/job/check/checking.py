@@ -1,0 +1,311 @@
+"""The steps of a check, in order, for one job or each member of a batch."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hydropso.errors import CalibrationError, HydroPSOError, InputError, RunError
+from hydropso.job.check import diagnoses, wording
+from hydropso.job.check.field_views import field_lines
+from hydropso.job.check.trials import Bench, Trial, far_from, original_values, starting_values
+from hydropso.job.document import Document, read_document
+from hydropso.job.expansion import expand
+from hydropso.job.loading import Job, Overrides, build_job
+from hydropso.job.scaffold import still_to_add
+from hydropso.models.executable_model import ExecutableModel
+from hydropso.problem.scoring import ScoredTarget
+from hydropso.problem.timesteps import time_step
+from hydropso.run.plan import close_engine
+from hydropso.run.problem import digest
+from hydropso.run.sitting import open_sitting
+
+_MOST_FAULTS = 50
+_WORTH_A_NOTICE = 30  # seconds
+
+
+def check_job(
+    path: str | Path,
+    *,
+    quick: bool = False,
+    n_jobs: int | None = None,
+    say: Callable[[str], None] = print,
+) -> int:
+    """Validate a job, try its model, and say what looks wrong. Nothing is left on disk.
+
+    Parameters
+    ----------
+    path
+        The job file. Every member of a batch is checked.
+    quick
+        Run the model once, not also for each parameter and for a repeat.
+    n_jobs
+        Runs at a time, in place of the job's own number.
+    say
+        Takes each line of the findings.
+
+    Returns
+    -------
+    int
+        The number of warnings.
+
+    Raises
+    ------
+    InputError
+        With every fault of the job.
+    CalibrationError
+        If the model fails, with its own message.
+    """
+    documents = expand(read_document(path))
+    if wanted := still_to_add(Path(path)):
+        lines = [f"{path} needs your own files. Add:", *(f"  {line}" for line in wanted)]
+        raise InputError("\n".join(lines))
+    overrides, page = Overrides(n_jobs=n_jobs, progress=False), _Page(say)
+    if documents[0].member:
+        _check_batch(documents, overrides, quick, page)
+    else:
+        _Check(_load(documents[0], overrides, page), page).run(quick)
+    page.heading(wording.count(page.warnings, "warning") + "." if page.warnings else "No warnings.")
+    return page.warnings
+
+
+class _Page:
+    """Lays the findings out, and counts the warnings."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+        self._is_empty = True
+        self.warnings = 0
+
+    def heading(self, text: str) -> None:
+        if not self._is_empty:
+            self._say("")
+        self._say(text)
+        self._is_empty = False
+
+    def lines(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            self._say(f"  {line}")
+
+    def warn(self, text: str) -> None:
+        self.warnings += 1
+        first, *rest = text.split("\n")
+        self.lines([f"warning: {first}", *(f"  {line}" for line in rest)])
+
+
+def _load(document: Document, overrides: Overrides, page: _Page) -> Job:
+    page.heading(f"Job {document.place(())}")
+    try:
+        with _held_log() as records:
+            job = build_job(document, overrides)
+    except InputError:
+        _show_fields_behind_guess(document, overrides, page)
+        raise
+    space = job.problem.space
+    searched = f"{space.dimension} of {wording.count(len(space.names), 'parameter')}"
+    page.lines([f"{searched} searched, by the method {job.plan.options.method}"])
+    for message, is_warning in {r.getMessage(): r.levelno > logging.INFO for r in records}.items():
+        if is_warning:
+            page.warn(message)
+        else:
+            page.lines([message])
+    return job
+
+
+def _show_fields_behind_guess(document: Document, overrides: Overrides, page: _Page) -> None:
+    """Where only ``par`` is at fault, a field in the wrong place is the likely cause."""
+    if document.find("search", "par") is not None:
+        with contextlib.suppress(InputError), _held_log():
+            job = build_job(document, replace(overrides, budget={"par": None}))
+            _Check(job, page).show_fields()
+
+
+@contextlib.contextmanager
+def _held_log() -> Iterator[list[logging.LogRecord]]:
+    """Collect what the readers say of gaps and doubts, in place of logging it."""
+    log = logging.getLogger("hydropso")
+    records: list[logging.LogRecord] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addFilter(hold)
+    try:
+        yield records
+    finally:
+        log.removeFilter(hold)
+        log.setLevel(level)
+
+
+def _check_batch(
+    members: Sequence[Document], overrides: Overrides, quick: bool, page: _Page
+) -> None:
+    faults: list[str] = []
+    for member in members:
+        try:
+            with _held_log():
+                build_job(member, overrides)
+        except InputError as error:
+            faults += str(error).split("\n")
+    if len(faults) > _MOST_FAULTS:
+        faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more faults."]
+    if faults:
+        raise InputError("\n".join(faults))
+
+    tried: dict[str, tuple[str, _Pace]] = {}
+    errors: dict[str, HydroPSOError] = {}
+    seconds = 0.0
+    for member in members:
+        job = _load(member, overrides, page)
+        check = _Check(job, page)
+        key = digest(repr(job.problem.identity()), job.problem.space.guess_values)
+        try:
+            if key in tried:
+                page.lines([f"It has the model and the data of {tried[key][0]}."])
+                seconds += check.show_duration(tried[key][1])
+            else:
+                seconds += check.run(quick)
+                tried[key] = member.member, check.pace
+        except HydroPSOError as error:
+            errors[member.member] = error
+            page.lines(["It failed."])
+    if errors:
+        is_input = any(isinstance(error, InputError) for error in errors.values())
+        text = "\n".join(f"{name}: {error}" for name, error in errors.items())
+        raise (InputError if is_input else CalibrationError)(text)
+    page.heading(f"The batch of {wording.count(len(members), 'job')}: {wording.about(seconds)}.")
+
+
+_Pace = tuple[int, float]
+"""The number of workers, and the seconds that a run takes."""
+
+
+class _Check:
+    """The check of one loaded job."""
+
+    def __init__(self, job: Job, page: _Page) -> None:
+        self._job, self._problem, self._page = job, job.problem, page
+        self._is_program = isinstance(job.problem.model, ExecutableModel)
+        self.pace: _Pace = 1, 0.0
+
+    def run(self, quick: bool) -> float:
+        """Carry it out, and return the seconds that the search may take."""
+        self.show_fields()
+        settings = self._job.settings.model_copy(update={"out_dir": None})
+        with open_sitting(self._problem, settings, {}) as sitting:
+            bench = Bench(sitting, self._job.plan.constraints)
+            trials = [self._first_run(bench)]
+            if not quick:
+                trials += self._extra_runs(bench, trials[0])
+            self.pace = bench.capacity, bench.seconds_each
+        if self._problem.scorer is not None:
+            self._compare(self._problem.scorer.targets, trials)
+        seconds = self.show_duration(self.pace)
+        if quick:
+            self._page.lines(["That is from the first run, which also sets a worker up."])
+        return seconds
+
+    def show_fields(self) -> None:
+        """Show what is written where, and warn of fields that seem misplaced."""
+        problem, page, space = self._problem, self._page, self._problem.space
+        if not isinstance(problem.model, ExecutableModel):
+            return
+        page.heading("Fields, each with a trial value written into it")
+        values = space.to_values(far_from(space.to_positions(starting_values(problem)[0])))
+        try:
+            page.lines(field_lines(problem.model.inputs.preview(values), space.names))
+        except RunError as error:
+            page.warn(error.detail)
+        for warning in problem.model.inputs.warnings:
+            page.warn(warning)
+        held = original_values(problem)
+        margin = 1e-9 * np.abs(held)
+        is_outside = (held < space.lower - margin) | (held > space.upper + margin)
+        if outside := [index for index in space.axes if is_outside[index]]:
+            page.warn(wording.outside_range(problem, held, outside))
+
+    def _first_run(self, bench: Bench) -> Trial:
+        page = self._page
+        page.heading(f"One run of {self._problem.model.description}")
+        start, origin = starting_values(self._problem)
+        *failed, trial = bench.first_success(start)
+        if failed and failed[0].values is start:
+            page.warn(wording.failed_start(failed[0], origin))
+        if not bench.allows(trial.values):
+            page.warn("no values were found that keep all the constraints. Check that some do.")
+        origin = origin if trial.values is start else "elsewhere"
+        page.lines(wording.first_run(self._problem, trial, origin))
+        return trial
+
+    def _extra_runs(self, bench: Bench, base: Trial) -> list[Trial]:
+        problem, page = self._problem, self._page
+        dimension = problem.space.dimension
+        seconds = bench.seconds_each * (math.ceil(dimension / bench.capacity) + 1)
+        page.heading("A run for each parameter, and a repeat")
+        if seconds > _WORTH_A_NOTICE:
+            page.lines([f"These may take {wording.about(seconds)}. --quick skips them."])
+        effects = bench.effects(base)
+        # Last and alone, it goes to a used worker, and meets what other runs have left behind.
+        again = bench.run([base.values])[0]
+        difference = math.inf
+        if again.error is None:
+            difference = diagnoses.largest_difference(base.fitted, again.fitted)
+        failed = {name: move for name, move in effects.moves.items() if move.error is not None}
+        if difference:
+            page.warn(wording.no_repeat(again, difference, self._is_program))
+        else:
+            working = len(effects.moves) - len(failed) - len(effects.idle)
+            page.lines(["The model repeats itself."])
+            page.lines([f"Parameters seen to have an effect: {working} of {dimension}."])
+        if effects.untried:
+            names = wording.listed(effects.untried)
+            page.lines([f"Not tried, as the constraints let none of them move alone: {names}."])
+        if effects.idle:
+            is_all = len(effects.idle) == dimension
+            page.warn(wording.no_effect(effects.idle, self._is_program, is_all))
+        if failed:
+            page.warn(wording.failed_moves(problem, failed))
+        return [move for move in effects.moves.values() if move.error is None]
+
+    def _compare(self, targets: Sequence[ScoredTarget], trials: Sequence[Trial]) -> None:
+        self._page.heading("Timing and units")
+        findings = []
+        for index, target in enumerate(targets):
+            keys, steps = self._job.spec.targets[target.name], target.record.steps
+            observed = np.where(target.needed, target.record.observed, np.nan)
+            runs = [trial.aligned[index] for trial in trials]
+            mismatch = diagnoses.find_mismatch(observed, runs)
+            if mismatch is not None:
+                findings.append(wording.mismatch(target.name, mismatch, keys))
+            if diagnoses.is_regular(steps) and (lag := diagnoses.find_lag(observed, runs)):
+                step = time_step(steps) if target.record.is_dated else None
+                findings.append(wording.lag(target.name, lag, step, keys))
+        for finding in findings:
+            self._page.warn(finding)
+        if not findings:
+            self._page.lines(["No sign of a shift by one step, or of a wrong unit."])
+
+    def show_duration(self, pace: _Pace) -> float:
+        """Say how long the search may take, and return that in seconds."""
+        options = self._job.plan.options
+        engine = self._job.plan.start_engine(self._problem, 0)
+        close_engine(engine)
+        by_iterations = (options.iteration_limit or math.inf) * engine.size
+        runs = min(options.maxfn or math.inf, by_iterations, self._problem.space.grid_size)
+        workers, seconds_each = pace
+        batch = 1 if options.update in ("async", "shuffled") else engine.size
+        if options.max_lead is not None:
+            batch = min(batch, workers)
+        expected = diagnoses.forecast(runs, batch, workers, seconds_each, options.maxtime)
+        self._page.heading("Duration")
+        self._page.lines([wording.expected_time(expected)])
+        return expected.seconds

@@ -1,0 +1,245 @@
+"""The runs of a check: which values to try, and what came of them."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from hydropso.arrays import Floats
+from hydropso.errors import RunError
+from hydropso.job.check.diagnoses import largest_difference
+from hydropso.models.executable_model import ExecutableModel
+from hydropso.models.function import FunctionModel
+from hydropso.models.model import Attempt
+from hydropso.problem.space import ParameterSpace
+from hydropso.run.failures import Failures
+from hydropso.run.problem import NOTHING, Problem
+from hydropso.run.sitting import Sitting
+from hydropso.run.workers import run_each
+from hydropso.swarm.engine import Landscape
+from hydropso.swarm.repair import repair
+
+Origin = Literal["par", "files", "files and middle", "middle", "elsewhere"]
+
+_FURTHER_STARTS = 2
+_CANDIDATES = 64
+_RUNS_PER_WORKER = 8  # at a time, which bounds the memory that raw output takes
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run.
+
+    Attributes
+    ----------
+    fitted
+        All that the search sees of it: the fitted series, or a function's own score.
+    aligned
+        For each target, the simulated values at the steps of its record.
+    """
+
+    values: Floats
+    error: RunError | None = None
+    cost: float = np.inf
+    scores: Floats = field(default_factory=NOTHING.copy)
+    fitted: Floats = field(default_factory=NOTHING.copy)
+    aligned: Sequence[Floats] = ()
+
+
+@dataclass
+class Effects:
+    """What came of moving one parameter at a time.
+
+    Attributes
+    ----------
+    moves
+        The run in which each was first moved, by name.
+    idle, untried
+        Those that changed nothing, and those that the constraints let move only with others.
+    """
+
+    moves: dict[str, Trial]
+    idle: list[str]
+    untried: list[str]
+
+
+def original_values(problem: Problem) -> Floats:
+    """Return what the model's files hold for each parameter; NaN where that is unknown."""
+    model = problem.model
+    held = model.inputs.original_values() if isinstance(model, ExecutableModel) else None
+    return np.full(len(problem.space.names), np.nan) if held is None else held
+
+
+def starting_values(problem: Problem) -> tuple[Floats, Origin]:
+    """Return the job's first guess, else the files' own values, else the middle of each range."""
+    space, held = problem.space, original_values(problem)
+    if len(space.guess_values):
+        guess = space.guess_values[0]
+        return guess, "files" if np.allclose(
+            guess[space.axes], held[space.axes], 1e-9, 0
+        ) else "par"
+    is_usable = ((space.lower <= held) & (held <= space.upper))[space.axes]
+    is_usable &= ~space.is_integer | (held == np.rint(held))[space.axes]
+    middle = space.to_values(np.full(space.dimension, 0.5))
+    values = space.read_points(np.where(is_usable, held[space.axes], middle[space.axes]), "par")[0]
+    if is_usable.all():
+        return values, "files"
+    return values, "files and middle" if is_usable.any() else "middle"
+
+
+def far_from(position: Floats) -> Floats:
+    """Return, on each axis, a point well away from `position` but short of the range's end."""
+    # Irregular numbers, so that neither mirrors the other on a symmetric function.
+    return np.where(position < 0.5, 0.83, 0.21)
+
+
+class Bench:
+    """Runs a problem's model at chosen values, none of which breaks a constraint."""
+
+    def __init__(self, sitting: Sitting, constraints: Any) -> None:
+        self._problem, self._space = sitting.problem, sitting.problem.space
+        self._workers, self._constraints = sitting.workers(), constraints
+        self._retries = sitting.settings.retries
+        self._failures = Failures(self._problem, None)
+        self._seconds: list[float] = []
+        self._count = 0
+
+    @property
+    def capacity(self) -> int:
+        """How many runs go at once."""
+        return 1 if self._workers is None else self._workers.capacity
+
+    @property
+    def seconds_each(self) -> float:
+        """The usual time of a run. A worker's first includes setting the worker up."""
+        return statistics.median(self._seconds[self.capacity + 1 :] or self._seconds[-1:])
+
+    def first_success(self, start: Floats) -> list[Trial]:
+        """Run `start` and, while runs fail, a few other points. The last one returned worked.
+
+        Raises
+        ------
+        InputError, CalibrationError
+            As a search would, if none works.
+        """
+        trials: list[Trial] = []
+        for values in self._starts(start):
+            trials += self.run([values])
+            if (error := trials[-1].error) is None:
+                return trials
+            if error.setup:
+                break
+        raise self._failures.giving_up()
+
+    def _starts(self, start: Floats) -> list[Floats]:
+        space = self._space
+        others = np.random.default_rng(0).uniform(0.1, 0.9, (_CANDIDATES, space.dimension))
+        if self._constraints is None:
+            return [start, *space.to_values(others[:_FURTHER_STARTS])]
+        positions = space.snap(np.vstack([space.to_positions(start), others]))
+        positions = repair(positions, self._constraints, _landscape(space))
+        candidates = [start, *space.to_values(positions)[int(self.allows(start)) :]]
+        return list(filter(self.allows, candidates))[: 1 + _FURTHER_STARTS] or [start]
+
+    def allows(self, values: Floats) -> bool:
+        """Whether `values` keep the constraints."""
+        if self._constraints is None:
+            return True
+        excess = self._constraints.excess(self._space.to_positions(values)[None])
+        return bool(self._constraints.violation(excess)[0] == 0)
+
+    def effects(self, base: Trial) -> Effects:
+        """Move each parameter in turn, and find those that change nothing."""
+        space = self._space
+        names = [space.names[index] for index in space.axes]
+        moves = self._move_each(base, names)
+        idle = _unchanged(base, moves)
+        # A threshold or another parameter may switch one off here alone, so ask again elsewhere.
+        if idle:
+            position = space.to_positions(base.values)
+            is_idle = np.isin(names, idle)
+            ends = np.where(position < 0.5, 0.02, 0.98)
+            elsewhere = np.where(is_idle, ends, far_from(position))
+            only_idle = np.where(is_idle, ends, position)
+            for values in filter(self.allows, space.to_values(np.array([elsewhere, only_idle]))):
+                if (second := self.run([values])[0]).error is None:
+                    again = self._move_each(second, idle, 1 - ends)
+                    worked = {name for name, move in again.items() if move.error is None}
+                    changed = worked - set(_unchanged(second, again))
+                    idle = [name for name in idle if name not in changed]
+                    break
+        return Effects(moves, idle, [name for name in names if name not in moves])
+
+    def _move_each(
+        self, base: Trial, names: Sequence[str], goals: Floats | None = None
+    ) -> dict[str, Trial]:
+        space = self._space
+        position = space.to_positions(base.values)
+        goals = far_from(position) if goals is None else goals
+        wanted, points = set(names), {}
+        for axis, index in enumerate(space.axes):
+            if space.names[index] not in wanted:
+                continue
+            here, goal = position[axis], goals[axis]
+            for there in (goal, 1 - goal, here + (goal - here) / 4, here + (goal - here) / 16):
+                values = base.values[space.axes]
+                values[axis] = space.to_values(np.full(space.dimension, there))[index]
+                values = space.read_points(values, "par")[0]
+                if values[index] != base.values[index] and self.allows(values):
+                    points[space.names[index]] = values
+                    break
+        return dict(zip(points, self.run(list(points.values())), strict=True))
+
+    def run(self, value_sets: Sequence[Floats]) -> list[Trial]:
+        """Run and score each set of values."""
+        trials: list[Trial] = []
+        size = _RUNS_PER_WORKER * self.capacity
+        for first in range(0, len(value_sets), size):
+            part = value_sets[first : first + size]
+            trials += map(self._trial, part, self._attempts(part))
+        return trials
+
+    def _attempts(self, value_sets: Sequence[Floats]) -> list[Attempt]:
+        if self._workers is not None:
+            return run_each(self._workers, value_sets)
+        assert isinstance(self._problem.model, FunctionModel)
+        return list(map(self._problem.model.run, value_sets))
+
+    def _trial(self, values: Floats, attempt: Attempt, tries: int = 0) -> Trial:
+        problem = self._problem
+        output: Any = attempt.output
+        if problem.scorer is not None and problem.scorer.is_provisional and output is not None:
+            windows = problem.scorer.overlap([output])
+            if windows is not None:
+                problem.scorer = problem.scorer.within(windows)
+        try:
+            cost, scores, simulated = problem.score(attempt)
+        except RunError as error:
+            if tries < self._retries:
+                return self._trial(values, self._attempts([values])[0], tries + 1)
+            self._count += 1
+            return Trial(values, self._failures.add(self._count, values, error, attempt.streams))
+        self._count += 1
+        self._seconds.append(attempt.seconds)
+        if (scorer := problem.scorer) is None:
+            return Trial(values, None, cost, fitted=np.array([cost]))
+        aligned = [t.align(scorer.series_for(t, output)).values for t in scorer.targets]
+        return Trial(values, None, cost, scores, scorer.fitted(simulated), aligned)
+
+
+def _unchanged(base: Trial, moves: Mapping[str, Trial]) -> list[str]:
+    return [
+        name
+        for name, move in moves.items()
+        if move.error is None and not largest_difference(base.fitted, move.fitted)
+    ]
+
+
+def _landscape(space: ParameterSpace) -> Landscape:
+    return Landscape(
+        space.cube_lower, space.cube_upper, space.spans, space.is_integer, space.snap, space.guesses
+    )

@@ -1,0 +1,189 @@
+"""The GR4J templates as copied, and the others on small look-alikes of their models' files."""
+
+import math
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hydropso
+from hydropso.errors import InputError
+from hydropso.job.check import check_job
+from hydropso.job.loading import load_job
+from hydropso.job.scaffold import copy_template, prepare_demo
+
+
+def check(job, quick=True):
+    lines = []
+    return check_job(job, quick=quick, n_jobs=1, say=lines.append), "\n".join(lines)
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), "utf-8")
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, "utf-8")
+
+
+@pytest.fixture(scope="module")
+def gr4j(tmp_path_factory):
+    return runpy.run_path(prepare_demo(tmp_path_factory.mktemp("demo")).parent / "model/gr4j.py")
+
+
+def test_radiation_matches_example_8_of_fao_56(gr4j):
+    assert gr4j["radiation"](246, -20) == pytest.approx(32.2, abs=0.05)
+
+
+@pytest.mark.parametrize("x4", [0.5, 1.7, 6])
+def test_gr4j_gives_back_steady_rain_and_holds_snow(gr4j, x4):
+    def runoff(*spells):
+        weather = [day for day, count in spells for _ in range(count)]
+        return gr4j["simulate"](weather, 300, 0, 80, x4, 3, 0)
+
+    assert runoff(((5, 10, 2), 2000))[-1] == pytest.approx(3)
+    frozen = runoff(((5, -5, 0), 100), ((0, 1, 0), 100))
+    assert frozen[99] < 0.1 and frozen[-1] > 2
+
+
+def test_the_unit_hydrograph_follows_its_s_curve(gr4j):
+    ordinates = gr4j["delayed"]([1, 0, 0, 0], lambda t: t**2.5, 2.5)
+    assert np.cumsum(ordinates) == pytest.approx([0.4**2.5, 0.8**2.5, 1, 1])
+
+
+@pytest.mark.parametrize("name", ["function", "executable"])
+def test_a_gr4j_template_has_no_warning(name, tmp_path):
+    warnings, text = check(copy_template(name, tmp_path), quick=False)
+    assert warnings == 0 and "effect: 6 of 6" in text
+
+
+def test_the_demo_improves_the_fit_and_runs_again_in_its_folder(tmp_path):
+    job = prepare_demo(tmp_path)
+    edit(job, "maxfn: 200", "maxfn: 30")
+    edit(job, "run:\n", "run:\n  report: false\n")
+    first = hydropso.run_job(job)
+    assert first.fun > 0.8 and first.scores["validation"]["flow"] > 0.7
+    again = hydropso.run_job(prepare_demo(tmp_path))
+    assert (again.fun, again.nfev) == (first.fun, 30)
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted"),
+    [
+        ("swat2012", ["TxtInOut", "observed.csv"]),
+        ("swatplus", ["TxtInOut", "observed.csv"]),
+        ("modflow6", ["model", "npf.tpl", "rch.tpl", "observed.csv"]),
+    ],
+)
+def test_check_asks_for_the_users_files(name, wanted, tmp_path):
+    with pytest.raises(InputError) as caught:
+        check(copy_template(name, tmp_path))
+    lines = str(caught.value).split("\n")[1:]
+    assert [line.strip().split(": ")[0] for line in lines] == [str(tmp_path / w) for w in wanted]
+
+
+DAYS = pd.date_range("2001-01-01", periods=40)
+FLOWS = [round(5 + 3 * math.sin(day * day), 2) for day in range(40)]
+OBSERVED = pd.Series(FLOWS, DAYS, name="WELL_1").to_csv(index_label="date")
+
+
+def with_recorded_output(name, folder, command, directory, output, files):
+    """Copy a template, with a stand-in for its program that hands over recorded output."""
+    job = copy_template(name, folder)
+    edit(job, f"command: {command}", "command: python -S replay.py")
+    replay = f"import shutil; shutil.copy('recorded', {output!r})"
+    write(folder, {"observed.csv": OBSERVED, f"{directory}/replay.py": replay, **files})
+    return job
+
+
+def previews(job, **values):
+    problem = load_job(job).problem
+    chosen = [values.get(name, p.min) for name, p in problem.space.parameters.items()]
+    return problem.model.inputs.preview(np.array(chosen))
+
+
+def swat_file(width, entries):
+    rows = (entries.get(line, ("OTHER", 7.0)) for line in range(1, 13))
+    return "".join(f"{value:{width}.3f}    | {name} : text\n" for name, value in rows)
+
+
+def soil_file(layers):
+    rows = {10: (" Ave. AW Incl. Rock Frag  :", 0.2), 11: (" Ksat. (est.)      [mm/hr]:", 20)}
+    rows = (rows.get(line, (" Other".ljust(26) + ":", 7)) for line in range(1, 13))
+    return "".join(label + f"{value:12.2f}" * layers + "\n" for label, value in rows)
+
+
+def test_swat2012(tmp_path):
+    control = {9: ("IYR", 2001), 10: ("IDAF", 1), 59: ("IPRINT", 1), 60: ("NYSKIP", 0)}
+    control = [control.get(line, ("OTHER", 0)) for line in range(1, 62)]
+    groundwater = {4: "GW_DELAY", 5: "ALPHA_BF", 6: "GWQMN", 7: "GW_REVAP", 9: "RCHRG_DP"}
+    files = {
+        "file.cio": "".join(f"{value:16}    | {name}\n" for name, value in control),
+        "000010000.rte": swat_file(14, {6: ("CH_N2", 0.014), 7: ("CH_K2", 0)}),
+        "output.hru": "old results\n",
+        "recorded": "       RCH      GIS   MON     AREAkm2  FLOW_INcms FLOW_OUTcms\n"
+        + "".join(
+            f"REACH {reach:4}        0 {day:5}  0.1785E+04  0.1000E+01{flow * reach:12.4E}\n"
+            for day, flow in enumerate(FLOWS, 1)
+            for reach in (1, 2)
+        ),
+    }
+    for hru, curve_number in ((1, 60), (2, 90)):
+        files |= {
+            f"00001000{hru}.mgt": swat_file(16, {11: ("CN2", curve_number)}),
+            f"00001000{hru}.hru": swat_file(16, {10: ("ESCO", 0.95), 11: ("EPCO", 1)}),
+            f"00001000{hru}.gw": swat_file(
+                16, {n: (key, 31 if n == 4 else 0.05) for n, key in groundwater.items()}
+            ),
+            f"00001000{hru}.sol": soil_file(4),
+        }
+    files = {f"TxtInOut/{name}": text for name, text in files.items()}
+    job = with_recorded_output("swat2012", tmp_path, "swat2012", "TxtInOut", "output.rch", files)
+    warnings, text = check(job)
+    assert warnings == 0 and "KGE 1.0000" in text
+
+    after = {}
+    for field in previews(job, CN2=1.2, SOL_AWC=1.25, SOL_K=0.5):
+        assert field.parameter.startswith("SOL_") or f"| {field.parameter} :" in field.after
+        after.setdefault(field.parameter, []).append(field.after)
+    assert [line.split()[0] for line in after["CN2"]] == ["72.00", "98.00"]
+    assert after["SOL_AWC"][0].split()[-4:] == ["0.250"] * 4
+    assert after["SOL_K"][0].split()[-4:] == ["10.000"] * 4
+
+
+def test_swatplus(tmp_path):
+    table = " title\n jday mon day yr unit gis_id name flo_in flo_out\n m^3/s m^3/s\n" + "".join(
+        f" {d.dayofyear} {d.month} {d.day} {d.year} {unit} {unit} cha00{unit} 1.0 {flow * unit}\n"
+        for d, flow in zip(DAYS, FLOWS, strict=True)
+        for unit in (1, 2)
+    )
+    files = {"TxtInOut/recorded": table}
+    output = "channel_sd_day.txt"
+    job = with_recorded_output("swatplus", tmp_path, "swatplus", "TxtInOut", output, files)
+    warnings, text = check(job)
+    assert warnings == 0 and "KGE 1.0000" in text
+
+    fields = previews(job)
+    assert int((tmp_path / "calibration.cal.tpl").read_text("utf-8").split("\n")[1]) == len(fields)
+    assert fields[0].after.split() == ["cn2", "pctchg", "-20.00000", *"00000000"]
+    assert all(field.after.split()[0] == field.parameter for field in fields)
+
+
+def test_modflow6(tmp_path):
+    flow = "k\n OPEN/CLOSE k.txt FACTOR {{K}}\nk33\n OPEN/CLOSE k33.txt FACTOR {{K33}}\n"
+    heads = "".join(f"{time}.000000,0.0,{head}\n" for time, head in enumerate(FLOWS, 366))
+    files = {
+        "npf.tpl": flow,
+        "rch.tpl": "recharge\n INTERNAL FACTOR {{RECHARGE}}\n 0.001\n",
+        "model/gwf.npf": flow.replace("{{K}}", "1.0").replace("{{K33}}", "1.0"),
+        "model/recorded": "time,WELL_2,WELL_1\n" + heads,
+        "observed.csv": "".join(OBSERVED.splitlines(keepends=True)[n] for n in (0, 2, 9, 12, 30)),
+    }
+    job = with_recorded_output("modflow6", tmp_path, "mf6", "model", "heads.csv", files)
+    warnings, text = check(job)
+    assert warnings == 0 and "RMSE 0;" in text and "4 values scored" in text

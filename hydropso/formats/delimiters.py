@@ -12,8 +12,9 @@ from hydropso.errors import InputError, SelectionError
 
 SPACES = " "
 
-_SAMPLE_LINES = 60
+_SAMPLE_LINES = 16
 _QUOTED = re.compile(r'"[^"]*"')
+_NAME = re.compile(r"(?:^|,) *[^\W\d][^\d]*(?:,|$)|^[^\W\d]\w*,|^,0$")
 _PADDING = re.compile(r"(?<=[,;])\t+|\t+(?=[,;])")
 _COMMA_NUMBER = re.compile(
     r"(?<![^\s;|])[+\u2212-]?(?:\d+(?:\.\d{3})*,\d+(?:[eEdD][+-]?\d+)?"
@@ -26,8 +27,9 @@ _TRAILING_COMMENT = re.compile(r'^((?:[^"#]|"[^"]*"|(?<=\S)#)*?\s)#(?![A-Z/0]+[!
 
 def find_delimiter(texts: Sequence[str], path: Path, decimal: str | None) -> str:
     """Return the tab, semicolon, bar or comma that separates cells, or else `SPACES`."""
-    if len(texts) > 2 * _SAMPLE_LINES:
-        texts = [*texts[:_SAMPLE_LINES], *texts[-_SAMPLE_LINES:]]
+    if len(texts) > 3 * _SAMPLE_LINES:
+        rest = texts[_SAMPLE_LINES:]
+        texts = [*texts[:_SAMPLE_LINES], *rest[:: len(rest) // (2 * _SAMPLE_LINES)]]
     sample = [_QUOTED.sub("q", _without_comment(text[:2000])) for text in texts]
     # Commas within what could be numbers say nothing about the delimiter.
     masked = [_PADDING.sub("", _COMMA_NUMBER.sub("0", text)) for text in sample]
@@ -37,14 +39,16 @@ def find_delimiter(texts: Sequence[str], path: Path, decimal: str | None) -> str
         return SPACES if best == "\t" and _tabs_only_align(sample) else best
     if decimal == "," or not _support(sample, ","):
         return SPACES
-    for (above, above_masked), (text, text_masked) in pairwise(zip(sample, masked, strict=True)):
-        if "," in above_masked and "," not in text_masked and above.count(",") == text.count(","):
-            return ","
-    if all(_COMMA_NUMBER.fullmatch(text.strip()) for text in sample):
+    # The commas could all be decimal ones, unless a header above them has as many.
+    first = next((n for n, text in enumerate(sample) if text.count(",") > masked[n].count(",")), 0)
+    header, rows = sample[first - 1] if first else "", sample[first:]
+    if header.count(",") == rows[0].count(",") and _NAME.search(header):
+        return ","
+    if all("," in text and len(text.split()) == 1 for text in sample):
         if decimal == ".":
             return ","
         raise SelectionError(
-            f"{path}: {sample[0].strip()!r} could be one number or two. "
+            f"{path}: {rows[0].strip()[:60]!r} could be one number or two. "
             "Add a header, or set `decimal` to ',' (one number) or '.' (two)."
         )
     return SPACES
@@ -84,9 +88,13 @@ def split_lines(
         return [text.split() for text in texts], lines
     if '"' in whole:
         return _split_quoted(texts, lines, delimiter, path)
-    if whole.isascii() and " " not in whole and (delimiter == "\t" or "\t" not in whole):
-        return [text.split(delimiter) for text in texts], lines
-    return [list(map(str.strip, text.split(delimiter))) for text in texts], lines
+    is_simple = whole.isascii() and (delimiter == "\t" or "\t" not in whole)
+    return [
+        text.split(delimiter)
+        if is_simple and " " not in text
+        else list(map(str.strip, text.split(delimiter)))
+        for text in texts
+    ], lines
 
 
 def split_fixed(texts: Sequence[str], widths: Sequence[int]) -> list[list[str]]:

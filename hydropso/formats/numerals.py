@@ -64,7 +64,8 @@ def parse_cell(cell: str, decimal: str, strict: bool) -> float:
 
 def marks_in(cells: Iterable[str]) -> tuple[set[str], set[str]]:
     """Return the decimal marks, and the thousands marks, that some cell shows beyond doubt."""
-    decimals, thousands = set(), set()
+    decimals: set[str] = set()
+    thousands: set[str] = set()
     for cell in set(cells):
         word = _tidy(cell)
         fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(word)]

@@ -166,6 +166,8 @@ def read_source(source: SeriesSource, directory: Path, *, is_output: bool = Fals
         _report(series, reading, path)
     if source.scale != 1:
         series *= source.scale
+        if np.isinf(series).any():
+            raise InputError(f"{path}: a value is too large to multiply by `scale`. Check both.")
     series.attrs["gaps"] = dict(reading.gaps)
     return series
 

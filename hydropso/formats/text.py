@@ -82,10 +82,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     encoding = encoding or wide_encoding(data)
     try:
         text = data.decode(encoding) if encoding else _decode_narrow(data)
-    except LookupError:
-        raise InputError(f"{path}: {encoding!r} is not a text encoding. Try 'cp1252'.") from None
     except UnicodeError:
         raise InputError(f"{path}: this is not {encoding} text. Save it as UTF-8.") from None
+    except (LookupError, ValueError):
+        raise InputError(f"{path}: {encoding!r} is not a text encoding. Try 'cp1252'.") from None
     sample = text[:_SAMPLE_BYTES]
     if "\0" in text or len(_CONTROL_CHARACTER.findall(sample)) > 0.02 * len(sample):
         raise InputError(f"{path}: this is a binary file, not text. Save it as plain text or CSV.")

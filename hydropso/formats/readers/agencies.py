@@ -52,7 +52,7 @@ def _rdb_tables(cells: Cells, source: SeriesSource, is_output: bool) -> list[Tab
     starts = [
         number - 1
         for number, row in enumerate(cells.grid)
-        if number and all(map(_RDB_FIELD.fullmatch, filter(None, row)))
+        if number and len(row) > 2 and all(map(_RDB_FIELD.fullmatch, row[:3]))
     ]
     if not starts:
         raise InputError(

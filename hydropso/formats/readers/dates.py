@@ -207,7 +207,7 @@ def _from_text(word: str, day_first: bool) -> _Stamp:
 
 def _from_digits(text: str, clock: tuple[float, int | None]) -> _Stamp:
     text = re.sub(r"(?<=\d{8})\.0$", "", text)
-    if re.fullmatch(r"\d{5}(\.\d+)?", text, re.ASCII):
+    if re.fullmatch(r"\d{1,3}|\d{5}|\d+\.\d+", text, re.ASCII):
         raise DateError(
             "is a count, not a date. Give `start`, the date at which the count is 0; "
             "for a spreadsheet's day numbers that is 1899-12-30.",
@@ -319,7 +319,8 @@ def _assemble(stamps: list[_Stamp], has_short_years: bool = False) -> Dates:
     if known and None in offsets:
         row = next(row for row, stamp in enumerate(stamps) if stamp.offset is None)
         raise DateError("this date has no time zone, though others do. Add it.", row)
-    if known and seconds.min() != seconds.max():
+    is_daily = seconds.min() == seconds.max() and len(set(stamps)) == len(set(days.tolist()))
+    if known and not is_daily:
         seconds -= np.array([stamp.offset for stamp in stamps]) - known[0]
         note = (
             f"times are read as clock time at UTC{known[0] / 3600:+g}. "

@@ -50,6 +50,8 @@ def date_columns(table: Table, source: SeriesSource) -> list[int]:
                 f"{table.path}: column {table.title(columns[0])} seems to date the rows already. "
                 "Remove `start`, or name that column in `date` if it counts steps from `start`."
             )
+    if source.start and source.date is None:
+        _refuse_uneven_times(table)
     if source.start and len(columns) > 1:
         raise SelectionError(f"{table.path}: with `start`, `date` names one column of counts.")
     if len(columns) == 1 and not source.start:
@@ -62,6 +64,8 @@ def read_dates(table: Table, columns: list[int], source: SeriesSource) -> Dates:
     if source.start:
         return Dates(_counted(table, columns[0], source))
     words = tuple(map(table.words, columns))
+    if [table.kinds[n] for n in columns] == ["date", "number"] and not source.date_format:
+        words = (words[0], tuple(f"{hour}:00" for hour in words[1]))
     try:
         return parse_dates(
             words, source.date_format, () if source.date_format else _parts(table, columns)
@@ -94,6 +98,15 @@ def _counted(table: Table, column: int, source: SeriesSource) -> Stamps:
     return stepped_dates(counts, source, table.path)
 
 
+def _refuse_uneven_times(table: Table) -> None:
+    for n, name in enumerate(table.names):
+        if without_unit(name) in ("time", "totim") and not table.rises_evenly(n):
+            raise SelectionError(
+                f"{table.path}: by column {name}, the rows are not evenly spaced. "
+                f"Add `date: {name}`, so that it counts steps from `start`."
+            )
+
+
 def _whole_dates(table: Table) -> list[int]:
     named = [n for n, name in enumerate(table.names) if _DATE_NAME.fullmatch(without_unit(name))]
     shaped = [n for n, kind in enumerate(table.kinds) if kind == "date"]
@@ -102,6 +115,11 @@ def _whole_dates(table: Table) -> list[int]:
         titles = " and ".join(map(table.title, found[:2]))
         raise SelectionError(f"{table.path}: columns {titles} both hold dates. Name one in `date`.")
     return found[:1]
+
+
+def is_clock_name(name: str) -> bool:
+    """Tell whether a column is named for the hour, the minute or the second."""
+    return _part_named(name) in _IN_ORDER[3:] and name.lower() != "min"
 
 
 def _part_named(name: str) -> Part | None:
@@ -159,7 +177,7 @@ def _time_column(table: Table, column: int, source: SeriesSource) -> list[int]:
         return []
     is_repeated = len(set(table.words(column))) < len(table.grid)
     is_clock = table.kinds[times[0]] == "time"
-    return times if is_clock and (is_repeated or source.date is None) else []
+    return times if is_repeated or (is_clock and source.date is None) else []
 
 
 def _parts(table: Table, columns: list[int]) -> tuple[Part, ...]:

@@ -66,7 +66,7 @@ def _as_reading(result: Any, source: SeriesSource, path: Path) -> Reading:
     elif not isinstance(result, pd.Series):
         if result is None or np.ndim(result) > 1:
             raise TypeError("that is not one value for each step")
-        result = pd.Series(np.ma.atleast_1d(np.ma.asarray(result, dtype=float)).filled(np.nan))
+        result = pd.Series(result, dtype=float)
     if result.empty:
         raise InputError(f"{path}: the `reader` found no values.")
     if result.dtype.kind in "mMc" or result.index.nlevels > 1:

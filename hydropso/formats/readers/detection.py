@@ -15,7 +15,7 @@ _SIGNATURES: dict[Format, tuple[str, re.Pattern[str]]] = {
     "swat2012": ("AREAkm2", re.compile(r"(RCH|SUB) +GIS .*AREAkm2.*\s+(REACH|BIGSUB)")),
     "swatplus": ("jday", re.compile(r"jday[\s,]+mon[\s,]+day[\s,]+yr[\s,]+unit\b")),
     "modflow": ("SIMULATED EQUIVALENT", re.compile("OBSERVATION NAME")),
-    "rdb": ("agency_cd", re.compile(r"\s5s\t15s\t")),
+    "rdb": ("15s", re.compile(r"\b5s\W{1,4}15s\W{1,4}\d+[sd]\b")),
     "grdc": ("GRDC", re.compile(r"YYYY-MM-DD;")),
     "camels": (" ", re.compile(r"\A[0-9]{8} [12][0-9]{3} [01][0-9] [0-3][0-9] +-?[0-9.]+ [AMP]")),
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 from hydropso.errors import InputError, SelectionError
 from hydropso.formats.cells import Cells, read_cells
 from hydropso.formats.numerals import is_number
-from hydropso.formats.readers.dating import date_columns, read_dates
+from hydropso.formats.readers.dating import date_columns, is_clock_name, read_dates
 from hydropso.formats.readers.layout import find_table
 from hydropso.formats.readers.reading import Reading
 from hydropso.formats.readers.source import SeriesSource
@@ -72,18 +72,21 @@ def pick(table: Table, source: SeriesSource, is_output: bool) -> Reading:
 def _value_column(table: Table, source: SeriesSource, keys: list[int]) -> int:
     if source.column is not None:
         column = table.find(source.column, "column")
-        if column in keys or table.kinds[column] in ("date", "time"):
+        kind = table.kinds[column]
+        is_text = kind == "text" and not any(map(is_number, set(table.words(column))))
+        if column in keys or kind in ("date", "time") or is_text:
             raise SelectionError(
-                f"{table.path}: `column` {source.column!r} holds the dates or labels. "
+                f"{table.path}: `column` {source.column!r} holds dates or text. "
                 "Name the column of values; numbers count from 1."
             )
         return column
     taken = {*keys, *(table.find(column, "where") for column in source.where or {})}
+    taken.update(n for n, name in enumerate(table.names) if keys and is_clock_name(name))
     others = [n for n, kind in enumerate(table.kinds) if n not in taken and kind != "date"]
     numeric = [
         n for n in others if table.kinds[n] == "number" or any(map(is_number, set(table.words(n))))
     ]
-    if table.headers and len(numeric) > 1 and not table.names[0] and _counts_up(table):
+    if table.headers and len(numeric) > 1 and not table.names[0] and table.rises_evenly(0):
         numeric = [n for n in numeric if n != 0]  # a data frame's row numbers
     if len(numeric) == 1 or len(others) == 1:
         return (numeric or others)[0]
@@ -93,21 +96,18 @@ def _value_column(table: Table, source: SeriesSource, keys: list[int]) -> int:
     raise SelectionError(f"{table.path}: several columns hold numbers. Give `column`: {titles}.")
 
 
-def _counts_up(table: Table) -> bool:
-    """Tell whether the first column is an index: whole numbers that rise in equal steps."""
-    try:
-        numbers = [table.cells.number(word) for word in table.words(0)]
-    except ValueError:
-        return False
-    steps = {after - before for before, after in pairwise(numbers)}
-    return len(table.kinds) > 1 and len(steps) == 1 and min(steps) > 0
-
-
 def _refuse_empty_rows(table: Table) -> None:
     """With no dates, dropping a row that was a gap would move every later value up a step."""
+    if set(table.grid[0]) == {"-"}:
+        raise InputError(
+            f"{table.path}, line {table.lines[0]}: among values with no dates, a first row of "
+            "dashes may be units or a gap. Write NA in it, or remove it."
+        )
     inside = [line for line in table.cells.empty_lines if table.lines[0] < line < table.lines[-1]]
     is_double_spaced = len(table.lines) > 3 and len({b - a for a, b in pairwise(table.lines)}) == 1
-    if inside and not is_double_spaced and "text" not in table.kinds and not _counts_up(table):
+    if not inside or is_double_spaced or "text" in table.kinds:
+        return
+    if len(table.kinds) == 1 or not table.rises_evenly(0):
         raise InputError(
             f"{table.path}, line {min(inside)}: among values with no dates, an empty row may or "
             "may not be a gap. Write NA in it, or remove it."

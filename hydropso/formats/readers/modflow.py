@@ -25,11 +25,11 @@ def read_modflow(path: Path, source: SeriesSource, is_output: bool) -> Reading:
                 "'OBSERVED VALUE'."
             )
         source = with_defaults(source, column=_SIMULATED, label=None if source.date else _NAME)
-    elif names[0] == "time":
+    elif "time" in names:
         source = with_defaults(
             source,
             date="time" if source.start else None,
-            column=table.names[1] if len(names) == 2 else None,
+            column=table.names[1 - names.index("time")] if len(names) == 2 else None,
         )
     reading = pick(table, source, is_output)
     reading.codes = _DRY_OR_INACTIVE

@@ -70,7 +70,7 @@ def _read(dataset: Any, source: SeriesSource, path: Path) -> Reading:
         slice(None) if name == along else chosen.get(name, 0) for name in variable.dimensions
     )
     stored = np.ma.atleast_1d(variable[index]).astype(float)
-    gaps = +Counter({"fill value": int(np.ma.count_masked(stored))})
+    gaps = +Counter({"fill value": int(np.sum(stored.mask))})
     dates = None if time is None else _dates(time, path)
     return Reading(stored.filled(np.nan), variable.name, dates, gaps=gaps)
 
@@ -171,7 +171,7 @@ def _dates(time: Any, path: Path) -> Stamps:
         stamps = [
             dt.datetime(*stamp.timetuple()[:6])
             + dt.timedelta(seconds=round(stamp.microsecond / 1e6))
-            for stamp in netCDF4.num2date(counts, time.units, calendar)
+            for stamp in np.atleast_1d(np.array(netCDF4.num2date(counts, time.units, calendar)))
         ]
     except (ValueError, OverflowError) as error:
         raise SelectionError(

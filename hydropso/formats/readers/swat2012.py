@@ -127,7 +127,7 @@ def _lines_of_unit(lines: Lines, layout: _Layout, source: SeriesSource, path: Pa
 
 def _rows(lines: Lines, layout: _Layout, position: int, path: Path) -> list[_Row]:
     fields = re.compile(f"{_FIELD % layout.width}{{{position + 1}}}")
-    rows = []
+    rows: list[_Row] = []
     length = 0
     for line, text in lines:
         text = text.rstrip()

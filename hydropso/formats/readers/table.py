@@ -7,7 +7,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from pathlib import Path
+
+import numpy as np
 
 from hydropso.errors import SelectionError, suggest
 from hydropso.formats.cells import Cells
@@ -54,7 +57,15 @@ class Table:
 
     def words(self, position: int) -> tuple[str, ...]:
         """Return the cells of one column."""
-        return tuple([row[position] for row in self.grid])
+        return tuple(map(itemgetter(position), self.grid))
+
+    def rises_evenly(self, position: int) -> bool:
+        """Tell whether a column holds numbers that rise in equal steps, as an index does."""
+        try:
+            steps = np.diff([self.cells.number(word) for word in self.words(position)])
+        except ValueError:
+            return False
+        return bool((steps > 0).all() and np.allclose(steps, steps[:1], rtol=1e-3, atol=0))
 
     def find(self, column: str | int, key: str) -> int:
         """Return the 0-based position of the column that the option `key` names or numbers."""

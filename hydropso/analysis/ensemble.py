@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hydropso.analysis.quantiles import row_quantiles
-from hydropso.analysis.sample import Sample, chosen_targets, select
+from hydropso.analysis.sample import Sample, chosen_targets
+from hydropso.analysis.scores import select_for_band
 from hydropso.arrays import Floats, Integers
 from hydropso.errors import InputError
 from hydropso.results.reading import RunOrFolder
@@ -43,11 +44,14 @@ class Band:
         By period, the share of the observations inside the band.
     r_factor
         By period, the band's mean width over the observations' standard deviation.
+    threshold
+        The one given or chosen; None if the weights alone decided.
     """
 
     table: pd.DataFrame
     p_factor: dict[str, float]
     r_factor: dict[str, float]
+    threshold: float | None
 
 
 def band(
@@ -68,7 +72,8 @@ def band(
     run
         A Run, or a result folder.
     threshold
-        Count only the runs whose score is at least this good.
+        Count only the runs whose score is at least this good. Without it and without
+        weights, those near the best count: within 0.1 for an efficiency such as NSE.
     weights
         One for each row of ``run.particles``.
     target
@@ -78,7 +83,7 @@ def band(
     """
     if not isinstance(coverage, int | float) or not 0 < coverage <= 1:
         raise InputError(f"coverage should be above 0 and at most 1, not {coverage!r}.")
-    sample = select(run, threshold, weights)
+    sample = select_for_band(run, threshold, weights)
     first, *others = chosen_targets(sample.record, target)
     if others:
         names = ", ".join(each.name for each in (first, *others))
@@ -110,7 +115,7 @@ def band_of(sample: Sample, target: TargetRecord, coverage: float = COVERAGE) ->
         "observed": target.observed,
         "period": period,
     }
-    return Band(pd.DataFrame(columns, target.steps), p_factor, r_factor)
+    return Band(pd.DataFrame(columns, target.steps), p_factor, r_factor, sample.threshold)
 
 
 def _band_levels(coverage: float) -> Floats:

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hydropso.analysis.quantiles import aligned_weights, checked_weights
+from hydropso.analysis.wording import number
 from hydropso.arrays import Floats, Integers
 from hydropso.errors import InputError, suggest
 from hydropso.results.reading import RunOrFolder, record_of
@@ -69,7 +70,7 @@ class Sample:
         record, conditions = self.record, []
         if self.threshold is not None:
             conditions.append(
-                f"{record.label} {'≥' if record.maximize else '≤'} {self.threshold:g}"
+                f"{record.label} {'≥' if record.maximize else '≤'} {number(self.threshold, 15)}"
             )
         if failed := int(np.isnan(record.scores).sum()):
             conditions.append(f"{failed:,} failed")

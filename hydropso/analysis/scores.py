@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hydropso.analysis.sample import Sample
+from hydropso.analysis.sample import Dimension, Sample, select
 from hydropso.arrays import Booleans, Floats, Integers
+from hydropso.results.reading import RunOrFolder
 from hydropso.results.record import Record
 
 _EFFICIENCY_TOLERANCE = 0.02
 _LOG_RATIO = 300
+_FEWEST_IN_BAND = 10
 
 
 @dataclass(frozen=True)
@@ -92,9 +97,43 @@ def near_best_rows(sample: Sample) -> Integers:
     return np.flatnonzero(is_near & record.is_feasible)
 
 
+def select_for_band(
+    run: RunOrFolder, threshold: float | None = None, weights: ArrayLike | None = None
+) -> Sample:
+    """Do as `select`, but given neither threshold nor weights, choose a threshold.
+
+    A search's first runs are random, and a band that counted them would show only the ranges.
+    The threshold is five tolerances from the best, widened to let in 10 runs, or half of all.
+    """
+    sample = select(run, threshold, weights)
+    record = sample.record
+    if threshold is not None or weights is not None or record.provenance.kind != "search":
+        return sample
+    costs = np.sort(record.costs[sample.rows])
+    limit = max(
+        costs[0] + 5 * tolerance(sample), costs[min(_FEWEST_IN_BAND, -(-len(costs) // 2)) - 1]
+    )
+    if limit > costs[0]:
+        # A round number, so that the user can type it and get the same runs.
+        step = Decimal(1).scaleb(math.floor(math.log10((limit - costs[0]) / 5)))
+        limit = float(math.ceil(Decimal(float(limit)) / step) * step)
+    automatic = float(0.0 - limit if record.maximize else limit)
+    rows = sample.rows[record.costs[sample.rows] <= limit]
+    return replace(sample, rows=rows, threshold=automatic)
+
+
 def iteration_ends(record: Record) -> Integers:
     """Return how many runs had been made by the end of each row of the convergence table."""
     return np.searchsorted(np.sort(record.iterations), record.convergence[:, 0], side="right")
+
+
+def searched_velocities(record: Record, dimension: Dimension) -> Floats:
+    """Return a parameter's velocities on the scale that was searched: in decades if that is log."""
+    steps = record.velocities[:, dimension.column]
+    if dimension.log:
+        with np.errstate(all="ignore"):
+            steps = -np.log10(1 - steps / dimension.values)
+    return np.where(np.isfinite(steps), steps, np.nan)
 
 
 def particle_grid(record: Record) -> Integers:
@@ -107,7 +146,11 @@ def particle_grid(record: Record) -> Integers:
 
 
 def score_classes(sample: Sample) -> Floats:
-    """Return the rising edges of classes: the best 3, 10, 25, 50, 75 and 100 % of the runs."""
-    shares = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
-    levels = 1 - shares if sample.record.maximize else shares
-    return np.unique(np.quantile(sample.record.scores[sample.rows], levels))
+    """Return the rising edges of classes: the best 3, 10, 25, 50, 75 and 100 % of the runs.
+
+    Runs that all but tie with the best count as one, or they would fill most classes.
+    """
+    costs = sample.record.costs[sample.rows]
+    apart = np.append(costs.min(), costs[costs > costs.min() + tolerance(sample) / 10])
+    edges = np.quantile(apart if len(apart) > 20 else costs, [0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
+    return np.unique(0.0 - edges if sample.record.maximize else edges)

@@ -29,6 +29,13 @@ def score_text(value: float) -> str:
     return f"{value:.3f}".replace("-", "−") if 0.05 <= abs(value) < 10 else number(value, 4)
 
 
+def percent(value: float) -> str:
+    """Write a bias with its sign."""
+    if not abs(value) < 1e4:
+        return f"{number(value)} %" if math.isfinite(value) else "n/a"
+    return f"{value:+.1f} %".replace("-", "−") if round(value, 1) else "0.0 %"
+
+
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 run" and "1,200 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -6,7 +6,7 @@ run
     A Run from `hydropso.read_results`, or a result folder.
 threshold
     Count only the behavioural runs, whose score is at least this good. By default every
-    feasible run that worked counts.
+    feasible run that worked counts; but in bands and simulated quantiles, only those near the best.
 weights
     One for each row of ``run.particles``. They weight the distributions, correlations and bands,
     and a run of weight 0 counts nowhere.

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from hydropso.analysis.sample import NOT_A_POSTERIOR, Dimension, Names, Sample, select
-from hydropso.analysis.scores import score_classes, score_window
+from hydropso.analysis.scores import ScoreWindow, score_classes, score_window
 from hydropso.analysis.spread import histogram, rank_correlations
 from hydropso.analysis.wording import distinct_numbers
 from hydropso.arrays import Floats
@@ -87,13 +87,19 @@ def correlations(
     sample = select(run, threshold, weights)
     shown, left_out = panels.shown_parameters(sample, parameters)
     matrix = rank_correlations(sample, shown)
-    draw = _scatter_matrix if len(shown) <= _MAX_PAIRED else _heat_map
     note = f"{sample.describe()} Spearman's coefficients. {NOT_A_POSTERIOR}{left_out}"
-    return style.finish(draw(sample, shown, matrix), "Correlations", note=note)
+    if len(shown) > _MAX_PAIRED:
+        return style.finish(_heat_map(sample, shown, matrix), "Correlations", note=note)
+    window = score_window(sample, sample.rows)
+    if hidden := window.hides(sample.record.scores[sample.rows]).sum():
+        note += f" Scores off the scale ({hidden:,}) are drawn on its edge."
+    return style.finish(_scatter_matrix(sample, shown, matrix, window), "Correlations", note=note)
 
 
-def _scatter_matrix(sample: Sample, shown: list[Dimension], matrix: Floats) -> Figure:
-    record, window = sample.record, score_window(sample, sample.rows)
+def _scatter_matrix(
+    sample: Sample, shown: list[Dimension], matrix: Floats, window: ScoreWindow
+) -> Figure:
+    record = sample.record
     clipped = window.clip(record.scores)
     score = Dimension(-1, record.label, clipped, window.low, window.high, window.log, False)
     shown = [*shown, score]

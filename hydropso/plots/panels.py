@@ -39,12 +39,17 @@ def column_count(panels: int) -> int:
 def parameter_panels(shown: list[Dimension], *, sharey: bool) -> tuple[Figure, list[Axes]]:
     """Return a figure with a panel for each parameter, headed by its name."""
     columns = column_count(len(shown))
-    titles = [style.wrapped(dimension.name, 88 // columns) for dimension in shown]
+    size = style.LABEL_SIZE if columns < 4 else style.TICK_SIZE
+    # Capitals are about 0.66 of the font's size wide, and a y axis takes room from its panel.
+    inches = (style.WIDTH - 0.6) / columns - (0.1 if sharey else 0.35)
+    titles = [
+        style.wrapped(dimension.name, int(72 * inches / (0.66 * size))) for dimension in shown
+    ]
     height = {1: 3.0, 2: 2.3, 3: 1.9, 4: 1.45, 5: 1.1}[columns]
     height += 0.13 * max(title.count("\n") for title in titles)
     figure, panels = style.panel_grid(len(shown), columns, height, sharey=sharey)
     for axes, title in zip(panels, titles, strict=True):
-        style.panel_title(axes, title)
+        style.panel_title(axes, title, size)
     return figure, panels
 
 

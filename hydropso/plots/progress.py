@@ -10,7 +10,13 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from hydropso.analysis.sample import Names, Sample, select
-from hydropso.analysis.scores import best_so_far, iteration_ends, particle_grid, score_window
+from hydropso.analysis.scores import (
+    best_so_far,
+    iteration_ends,
+    particle_grid,
+    score_window,
+    searched_velocities,
+)
 from hydropso.analysis.wording import number
 from hydropso.arrays import Floats, Integers
 from hydropso.errors import InputError
@@ -104,15 +110,14 @@ def velocities(
     shown, left_out = panels.shown_parameters(sample, parameters)
     figure, grid = panels.parameter_panels(shown, sharey=False)
     for axes, dimension in zip(grid, shown, strict=True):
-        steps = sample.record.velocities[:, dimension.column]
-        # On a log scale, one long step back can be many times the whole range.
-        reach = np.abs(steps[np.isfinite(steps)]).max(initial=0)
-        reach = min(reach, 2 * (dimension.upper - dimension.lower)) or 1
+        steps = searched_velocities(sample.record, dimension)
+        reach = np.abs(steps[np.isfinite(steps)]).max(initial=0) or 1
         set_scale(axes, "y")
         axes.set_ylim(*style.padded(-reach, reach))
         axes.axhline(0, color=style.PALE, linewidth=0.6, zorder=0)
-        _draw_per_run(axes, sample, np.clip(steps, -reach, reach))
-    return _finish_per_run(figure, sample, "Velocity", [], left_out)
+        _draw_per_run(axes, sample, steps)
+    units = " That of a log parameter is in decades." if any(each.log for each in shown) else ""
+    return _finish_per_run(figure, sample, "Velocity", [], units + left_out)
 
 
 def particle_scores(
@@ -185,7 +190,7 @@ def _draw_per_run(axes: Axes, sample: Sample, values: Floats) -> None:
 
 
 def _finish_per_run(
-    figure: Figure, sample: Sample, quantity: str, keys: list[Artist], left_out: str
+    figure: Figure, sample: Sample, quantity: str, keys: list[Artist], remarks: str
 ) -> Figure:
     columns = panels.column_count(len(figure.axes))
     rows = -(-len(figure.axes) // columns)
@@ -196,5 +201,5 @@ def _finish_per_run(
     figure.supylabel(quantity, fontsize=style.LABEL_SIZE)
     keys = [*keys, *_run_keys(sample, style.BLUE)]
     keys += [style.dot_key("failed", style.ORANGE, "x")] if sample.record.failures else []
-    note = sample.describe(weighted=False) + left_out
+    note = sample.describe(weighted=False) + remarks
     return style.finish(figure, f"{quantity} in each run", keys, note)

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from hydropso.analysis.ensemble import EXCEEDANCES, OUTPUT_LEVELS, Signature, signatures
 from hydropso.analysis.quantiles import ecdf
-from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, Sample, select
-from hydropso.analysis.wording import number
+from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, Sample
+from hydropso.analysis.scores import select_for_band
+from hydropso.analysis.wording import distinct_numbers, number, percent
 from hydropso.arrays import Floats
 from hydropso.errors import InputError
 from hydropso.plots import style
@@ -43,7 +44,7 @@ def flow_duration(
     targets: Names = None,
 ) -> Figure:
     """Plot the duration curves of each period, which show how well low and high flows fit."""
-    sample = select(run, threshold, weights)
+    sample = select_for_band(run, threshold, weights)
     shown, left_out = _suitable(sample, targets, is_series, "a series in time")
     figure, grid = _period_panels(shown, "Time exceeded (%)")
     for target, panels in grid:
@@ -71,7 +72,7 @@ def regime(
     targets: Names = None,
 ) -> Figure:
     """Plot the mean of each calendar month, for each period."""
-    sample = select(run, threshold, weights)
+    sample = select_for_band(run, threshold, weights)
     shown, left_out = _suitable(sample, targets, has_regime, "dates in six or more months")
     figure, grid = _period_panels(shown, "Month")
     months = np.arange(1.0, 13)
@@ -96,7 +97,7 @@ def quantile_ecdf(
     targets: Names = None,
 ) -> Figure:
     """Plot how the runs' 5, 50 and 95 % quantiles over time compare with the observed ones."""
-    sample = select(run, threshold, weights)
+    sample = select_for_band(run, threshold, weights)
     shown, left_out = _suitable(sample, targets, is_series, "a series in time")
     figure, grid = style.panel_grid(3 * len(shown), 3, 2.3 if len(shown) == 1 else 1.9, sharey=True)
     for row, target in enumerate(shown):
@@ -177,8 +178,8 @@ def _draw_quantile(axes: Axes, sample: Sample, quantiles: Signature, index: int)
     axes.set_xlim(*limits)
     title = f"median {number(median)}"
     if np.isfinite(observed):
+        title = "median {}, observed {}".format(*distinct_numbers([median, observed]))
         axes.axvline(observed, color=style.INK, linewidth=1.1, linestyle="--")
-        title += f", observed {number(observed)}"
     if np.isfinite(bias := quantiles.bias[index]):
-        title += f"\nbias {bias:+.1f} %".replace("-", "−")
+        title += f"\nbias {percent(bias)}"
     style.panel_title(axes, title)

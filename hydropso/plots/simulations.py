@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from hydropso.analysis.ensemble import Band, band_of
 from hydropso.analysis.fit import Fit, fits, peak_window, regression
 from hydropso.analysis.sample import NOT_A_POSTERIOR, Names, Sample, chosen_targets, select
-from hydropso.analysis.wording import number, score_text
+from hydropso.analysis.scores import select_for_band
+from hydropso.analysis.wording import number, percent, score_text
 from hydropso.arrays import Floats, Integers
 from hydropso.errors import InputError
 from hydropso.plots import style
@@ -25,7 +26,7 @@ from hydropso.results.record import Record, TargetRecord
 
 MAX_TARGETS = 8
 
-_ZOOM_STEPS = 240
+_LONG_STEPS, _ZOOM_STEPS = 750, 180
 _VALIDATION_SHADE = "#FBF3E1"
 # For ticks of years, months, days, hours, minutes and seconds.
 _DATE_FORMATS = {
@@ -51,10 +52,12 @@ def band(
     targets: Names = None,
 ) -> Figure:
     """Plot the 95 % band of the behavioural simulations, with its P-factor and R-factor."""
-    sample = select(run, threshold, weights)
+    sample = select_for_band(run, threshold, weights)
     shown, left_out = shown_targets(sample.record, targets)
     figure = _series_figure(sample, shown, {each.name: band_of(sample, each) for each in shown})
     keys = [style.area_key("95 % band", style.BAND), *_series_keys(shown)]
+    if not any(line.get_color() == style.VERMILION for axes in figure.axes for line in axes.lines):
+        keys = [key for key in keys if key.get_label() != "best run"]
     note = (
         f"{sample.describe()} P-factor: share of the observations inside the band. R-factor: its "
         f"mean width over their standard deviation. {NOT_A_POSTERIOR}{left_out}"
@@ -131,9 +134,9 @@ def _series_figure(sample: Sample, shown: list[TargetRecord], bands: dict[str, B
     views = []
     for target in shown:
         views.append((target, slice(None)))
-        if len(shown) <= 2 and len(target.steps) > 3 * _ZOOM_STEPS and not target.is_labelled:
+        if len(shown) <= 3 and len(target.steps) > _LONG_STEPS and not target.is_labelled:
             views.append((target, peak_window(target, _ZOOM_STEPS)))
-    height = {1: 3.0, 2: 2.4}.get(len(views), 1.9) + 0.5 * any(t.is_labelled for t in shown)
+    height = {1: 3.0, 2: 2.4}.get(len(views), 1.7) + 0.5 * any(t.is_labelled for t in shown)
     figure, grid = style.panel_grid(len(views), 1, height)
     for axes, (target, window) in zip(grid, views, strict=True):
         spread = bands.get(target.name)
@@ -156,7 +159,7 @@ def _scores(fit: Fit) -> str:
     }
     parts = [f"{k} {score_text(v)}" for k, v in list(scores.items())[:2] if np.isfinite(v)]
     if np.isfinite(bias := fit.common["pbias"]) and fit.target.label != "PBIAS":
-        parts.append(f"PBIAS {bias:+.1f} %".replace("-", "−"))
+        parts.append(f"PBIAS {percent(bias)}")
     return style.plain(", ".join(parts))
 
 
@@ -187,7 +190,8 @@ def _draw_series(
         axes.plot(x, observed, "o", color=style.INK, markersize=0.8 * size, markeredgewidth=0)
     else:
         _draw_lines(axes, x, observed, best, edges)
-    for first, last in _stretches(target.periods.get("validation", np.array([], int))):
+    is_shaded = "validation" in target.periods and window.start is None
+    for first, last in _stretches(target.periods["validation"]) if is_shaded else []:
         ends = _positions(target)[[first, last]] + (np.array([-0.5, 0.5]) * target.is_labelled)
         axes.axvspan(*ends, color=_VALIDATION_SHADE, linewidth=0, zorder=0)
     set_scale(axes, "y")
@@ -206,9 +210,14 @@ def _draw_lines(axes: Axes, x: Floats, observed: Floats, best: Floats, edges: li
     if edges:
         lower, upper = edges
         axes.fill_between(
-            x, lower, upper, color=style.BAND, linewidth=0.3, rasterized=len(x) > 10_000
+            x, lower, upper, color=style.BAND, linewidth=0.7, rasterized=len(x) > 10_000
         )
-    for values, color in ((observed, style.INK), (best, style.VERMILION)):
+    lines = {style.INK: observed, style.VERMILION: best}
+    if edges and len(x) > _LONG_STEPS:
+        # Two lines this dense would cover the band.
+        del lines[style.VERMILION]
+        width = 0.35
+    for color, values in lines.items():
         axes.plot(x, values, color=color, linewidth=width, alpha=0.9)
         is_gap = np.isnan(np.pad(values, 1, constant_values=np.nan))
         is_alone = ~is_gap[1:-1] & is_gap[:-2] & is_gap[2:]

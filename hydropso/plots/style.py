@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -21,7 +22,7 @@ from matplotlib.text import Text
 # From the palette of Okabe and Ito (2008), which stays distinct under colour blindness.
 BLUE, SKY, VERMILION, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#E69F00"
 INK, GREY, PALE = "#1A1A1A", "#666666", "#BBBBBB"
-BAND = "#B5DAF0"
+BAND = "#A3D2EF"
 
 WIDTH = 7.2  # inches: the full width of a journal's page
 TITLE_SIZE, LABEL_SIZE, TICK_SIZE = 10, 8.5, 7.5
@@ -49,14 +50,22 @@ def wrapped(name: object, width: int, lines: int = 3) -> str:
     if len(text) > room:
         text = f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"
     # Underscores and dots are good places to break, which textwrap does only at spaces.
-    pieces = [""]
-    for word in text.replace("_", "_\0").replace(".", ".\0").replace(" ", " \0").split("\0"):
-        if len(pieces[-1] + word.rstrip()) > width and pieces[-1]:
-            pieces.append("")
-        pieces[-1] += word
-    if len(pieces) > lines or max(len(piece.rstrip()) for piece in pieces) > width:
-        pieces = [text[start : start + width] for start in range(0, len(text), width)]
-    return plain("\n".join(piece.strip() for piece in pieces))
+    words = re.split(r"(?<=[_. ])", text)
+    needed = len(_lines_of(words, width))
+    for narrowest in range(len(text) // needed, width + 1):
+        pieces = _lines_of(words, narrowest)
+        if len(pieces) <= min(needed, lines) and max(map(len, pieces)) <= width:
+            return plain("\n".join(pieces))
+    return plain("\n".join(text[start : start + width] for start in range(0, len(text), width)))
+
+
+def _lines_of(words: list[str], width: int) -> list[str]:
+    lines = [""]
+    for word in words:
+        if lines[-1] and word and len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return [line.rstrip() for line in lines]
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
@@ -98,9 +107,9 @@ def light_grid(axes: Axes) -> None:
     axes.grid(axis="y", color="#E6E6E6", linewidth=0.5)
 
 
-def panel_title(axes: Axes, text: str) -> None:
+def panel_title(axes: Axes, text: str, size: float = LABEL_SIZE) -> None:
     """Head a panel. A fixed height spares matplotlib a slow search for a free one."""
-    axes.set_title(text, fontsize=LABEL_SIZE, loc="left", y=1.0, pad=4)
+    axes.set_title(text, fontsize=size, loc="left", y=1.0, pad=4)
 
 
 def padded(low: float, high: float, *, log: bool = False, share: float = 0.04) -> list[float]:
@@ -154,7 +163,7 @@ def area_key(label: str, color: str) -> Artist:
 def finish(figure: Figure, title: str, keys: Sequence[Artist] = (), note: str = "") -> Figure:
     """Add the title and legend above the panels, and below them the note on what is shown."""
     width, height = figure.get_size_inches()
-    lines = textwrap.wrap(note, int(17.5 * width))
+    lines = textwrap.wrap(note, int(18.5 * width))
     key_inches = sum(0.42 + 0.058 * len(str(key.get_label())) for key in keys)
     is_crowded = key_inches + 0.095 * len(title) > width
     head = _HEAD_INCHES + (0.2 if is_crowded else 0)

@@ -16,7 +16,7 @@ from hydropso.analysis.wording import number
 from hydropso.arrays import Floats
 
 _MOST_TICKS = 9
-_CHARACTER_INCHES, _GAP_INCHES, _ROW_INCHES = 0.066, 0.14, 0.24
+_CHARACTER_INCHES, _GAP_INCHES, _ROW_INCHES = 0.066, 0.14, 0.16
 
 
 def set_scale(axes: Axes, which: str, *, log: bool = False, integer: bool = False) -> None:
@@ -65,7 +65,7 @@ def _places(
         room = inches * np.diff(scale(places)).min() / (scale(high) - scale(low))
         widest = max(len(_label(place)) for place in places) if len(places) <= _MOST_TICKS else 0
         if widest and room >= (
-            widest * _CHARACTER_INCHES + _GAP_INCHES if is_across else _ROW_INCHES
+            widest * _CHARACTER_INCHES + _GAP_INCHES if is_across else max(_ROW_INCHES, inches / 8)
         ):
             return tuple(places)
         denser = places

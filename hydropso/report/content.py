@@ -15,7 +15,7 @@ from hydropso.analysis.findings import bound_reached, findings
 from hydropso.analysis.fit import COMMON_METRICS, fits
 from hydropso.analysis.sample import Sample, dimensions
 from hydropso.analysis.scores import near_best_rows, tolerance
-from hydropso.analysis.wording import counted, distinct_numbers, number, score_text
+from hydropso.analysis.wording import counted, distinct_numbers, number, percent, score_text
 from hydropso.metrics.formulas import METRICS
 from hydropso.plots.gallery import Picture
 from hydropso.results.record import Record
@@ -65,17 +65,18 @@ def page_content(record: Record, sample: Sample | None, pictures: list[Picture])
     if sample is None:
         return content
     near_best = near_best_rows(sample)
+    labels = {target.label for target in record.targets}
+    metrics = [name for name in COMMON_METRICS if {METRICS[name].label} != labels]
     return content | {
         "best": score_text(sample.best_score),
         "best_run": f"{sample.best_row + 1:,}",
-        "metrics": [METRICS[name].label for name in COMMON_METRICS],
-        "scores": _score_rows(sample),
+        "metrics": [METRICS[name].label for name in metrics],
+        "scores": _score_rows(sample, metrics),
         "parameters": _parameter_rows(sample),
         "near_best": counted(len(near_best), "run") if len(near_best) > 1 else None,
         "tolerance": number(tolerance(sample), 2),
         "csv": _encoded(parameters_csv(sample).encode("utf-8-sig")),
         "counted": sample.describe(),
-        "has_threshold": sample.threshold is not None,
     }
 
 
@@ -93,7 +94,7 @@ def _effort(record: Record) -> str:
         text += f" in {counted(len(record.convergence), 'iteration')}"
     if (seconds := record.provenance.elapsed) is not None:
         size, unit = (1, "s") if seconds < 120 else (60, "min") if seconds < 7200 else (3600, "h")
-        text += f", taking {number(seconds / size)} {unit}"
+        text += f", taking {number(seconds / size, 2)} {unit}"
     return text
 
 
@@ -116,7 +117,7 @@ def _sections(pictures: list[Picture]) -> dict[str, list[dict[str, Any]]]:
     return {heading: figures for heading, figures in sections.items() if figures}
 
 
-def _score_rows(sample: Sample) -> list[dict[str, Any]]:
+def _score_rows(sample: Sample, metrics: list[str]) -> list[dict[str, Any]]:
     rows = []
     for target in sample.record.targets:
         band = band_of(sample, target)
@@ -135,7 +136,7 @@ def _score_rows(sample: Sample) -> list[dict[str, Any]]:
                     "gaps": counted(fit.gaps, "gap") if fit.gaps else "",
                     "label": target.label,
                     "score": score_text(fit.score),
-                    "common": [_metric_text(name, fit.common[name]) for name in COMMON_METRICS],
+                    "common": [_metric_text(name, fit.common[name]) for name in metrics],
                     "factors": ["n/a" if np.isnan(f) else f"{f:.2f}" for f in factors],
                 }
             )
@@ -143,9 +144,7 @@ def _score_rows(sample: Sample) -> list[dict[str, Any]]:
 
 
 def _metric_text(name: str, value: float) -> str:
-    if name == "pbias" and abs(value) < 1e5:
-        return f"{value:+.1f} %".replace("-", "−")
-    return score_text(value)
+    return percent(value) if name == "pbias" else score_text(value)
 
 
 def _parameter_rows(sample: Sample) -> list[dict[str, Any]]:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import jinja2
 
-from hydropso.analysis.sample import Names, select
+from hydropso.analysis.sample import Names
+from hydropso.analysis.scores import select_for_band
 from hydropso.errors import InputError
 from hydropso.plots.gallery import MAKER, Picture, draw_all
 from hydropso.plots.saving import is_foreign, save_pictures, write_whole
@@ -81,12 +82,15 @@ def _pictures(run: Run, threshold: float | None, parameters: Names) -> list[Pict
 
 def _write_page(path: Path, run: Run, threshold: float | None, pictures: list[Picture]) -> None:
     record = record_of(run)
-    sample = None if record.best_row is None else select(run, threshold)
+    sample = None if record.best_row is None else select_for_band(run, threshold)
     source = resources.files("hydropso.report").joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     page = environment.from_string(source).render(
-        page_content(record, sample, pictures), maker=MAKER, version=__version__
+        page_content(record, sample, pictures),
+        has_threshold=threshold is not None,
+        maker=MAKER,
+        version=__version__,
     )
     write_whole(path, page.encode("utf-8", "replace"))

@@ -102,7 +102,8 @@ def sensitivity(arguments: Namespace) -> None:
     from hydropso.api.sensitivity import run_lhoat
 
     for job, _ in _jobs_beside(arguments, "LH_OAT"):
-        options = {"seed": job.plan.options.seed} | _given(arguments, "points", "step", "seed")
+        options = _given(arguments, "points", "step", "seed")
+        options.setdefault("seed", job.plan.options.seed)
         _show(printing.sensitivity_lines(job, run_lhoat(job.problem, job.settings, **options)))
 
 
@@ -135,6 +136,8 @@ def _jobs_beside(arguments: Namespace, name: str, **changes: Any) -> Iterator[tu
     for document in expand(read_document(arguments.job)):
         own = own_folder(document)
         out_dir = (arguments.out_dir or own.parent / name) / document.member
+        if (own / document.member).resolve().is_relative_to(out_dir.resolve()):
+            raise InputError(f"{out_dir} holds the job's calibration. Choose another --out-dir.")
         job = build_job(document, replace(_overrides(arguments), out_dir=out_dir, **changes))
         job.log_warnings()
         if document.member:

@@ -75,7 +75,12 @@ def build_space(sections: Sections, faults: Faults) -> ParameterSpace | None:
         return None
     with faults.at("search", "control"):
         parameters = dict(with_changes(parameters, dict(sections.from_control)))
-    guesses = [guess for guess in _guesses(sections) if guess != ORIGINAL]
+    guesses = [guess for guess in _guesses(sections) if not isinstance(guess, str)]
+    for word in _guesses(sections):
+        if isinstance(word, str) and word != ORIGINAL:
+            faults.add(
+                ("search", "par"), f"{word!r} is no set of values. {suggest(word, [ORIGINAL])}"
+            )
     for par in [guesses, None] if guesses else [None]:
         with faults.at(*keys, leads={"par": ("search", "par")}):
             return ParameterSpace(parameters, par)

@@ -25,6 +25,7 @@ MAX_MEMBERS = 10_000
 _NAME = "name"
 _PLACEHOLDER = re.compile(r"<(\w(?:[\w .-]*\w)?)>")
 _UNSAFE = re.compile(r"[^\w.+-]+")
+_ONE_WORD = re.compile(r"[\w.,:/\\+=@-]*")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _LONGEST_NAME = 60
 
@@ -49,12 +50,15 @@ def expand(document: Document) -> list[Document]:
         names = _names(rows)
     faults.raise_any()
     _check_placeholders(root, list(rows[0]), faults)
+    _check_command(document.find("model", "command"), rows, faults)
     faults.raise_any()
     members = []
     for name, row in zip(names, rows, strict=True):
         values = {column: str(cell.content) for column, cell in row.items()}
         text = f"{document.text.rstrip()}\n# This is the batch member {name}: {values}\n"
-        members.append(Document(document.path, text, _filled(root, row), name, values, table))
+        members.append(
+            Document(document.path, text, _filled(root, row, document.path), name, values, table)
+        )
     return members
 
 
@@ -178,7 +182,22 @@ def _check_placeholders(root: Node, columns: list[str], faults: Faults) -> None:
             faults.add(("batch",), text)
 
 
-def _filled(node: Node, row: Row) -> Node:
+def _check_command(command: Node | None, rows: list[Row], faults: Faults) -> None:
+    """Refuse values that would become syntax when a command line is split into words."""
+    line = "" if command is None else command.content
+    if not isinstance(line, str) or _PLACEHOLDER.fullmatch(line):
+        return
+    used = {word.casefold() for word in _PLACEHOLDER.findall(line)}
+    for column, cell in (pair for row in rows for pair in row.items()):
+        if column.casefold() in used and not _ONE_WORD.fullmatch(str(cell.content)):
+            faults.add(
+                ("model", "command"),
+                f"<{column}> is {cell.content!r}, which a command line would not keep as one "
+                f"word. Write the command as a list, as in [model, <{column}>].",
+            )
+
+
+def _filled(node: Node, row: Row, path: Path) -> Node:
     cells = {column.casefold(): cell for column, cell in row.items()}
 
     def in_text(text: str) -> str:
@@ -193,7 +212,7 @@ def _filled(node: Node, row: Row) -> Node:
             content = {in_text(key): fill(item) for key, item in node.content.items()}
             if len(content) < len(node.content):
                 raise InputError(
-                    f"line {node.line}: the batch makes two keys the same. Rename one."
+                    f"{path}, line {node.line}: the batch makes two keys the same. Rename one."
                 )
             return replace(node, content=content)
         if (text := in_text(node.content)) == node.content:

@@ -107,6 +107,8 @@ def build_job(document: Document, overrides: Overrides) -> Job:
     sections = _overridden(read_sections(faults, overrides.budget), overrides)
     building.check_agreement(sections, faults)
     settings = _settings(document, sections, overrides)
+    if not _has_usable_folders(sections, settings, faults):
+        settings = settings.model_copy(update={"out_dir": None, "scratch": None})
     space = building.build_space(sections, faults)
     problem = _problem(sections, space, settings, overrides, faults)
     search = sections.search
@@ -173,6 +175,29 @@ def _settings(document: Document, sections: Sections, overrides: Overrides) -> S
     return validate(Settings, given | {"restart": overrides.restart})
 
 
+def _has_usable_folders(sections: Sections, settings: Settings, faults: Faults) -> bool:
+    document, model, before = faults.document, sections.model, len(faults.lines)
+    directory = document.locate(model.directory) if model and model.command else None
+    inputs = [Path(os.path.realpath(path)) for path in (document.path, directory) if path]
+    for key, folder in ("out_dir", settings.out_dir), ("scratch", settings.scratch):
+        if folder is None:
+            continue
+        with faults.at("run", key):
+            real = Path(os.path.realpath(folder))
+            if file := next((path for path in (real, *real.parents) if path.is_file()), None):
+                raise InputError(f"{file} is a file. Name a folder.")
+            if real in inputs:
+                raise InputError(
+                    f"{real} is the model folder, which is never written. Name another."
+                )
+            if settings.restart and key == "out_dir" and any(real in p.parents for p in inputs):
+                raise InputError(
+                    f"{real} holds the job or its model, so a restart cannot move it aside. "
+                    "Name a folder for the results alone."
+                )
+    return len(faults.lines) == before
+
+
 def _problem(
     sections: Sections,
     space: ParameterSpace | None,
@@ -186,7 +211,8 @@ def _problem(
         with faults.at("model", "function"):
             model = building.load_user_function(document, section.function)
     elif section is not None:
-        folders = [_own_folder(document, sections.run), settings.out_dir, settings.scratch]
+        own = _own_folder(document, sections.run) if settings.out_dir else None
+        folders = [own, settings.out_dir, settings.scratch]
         leave_out = [*job_files(document, settings.out_dir), *filter(None, folders)]
         needs_program = overrides.needs_program and settings.cluster is None
         model = building.build_executable(sections, space, leave_out, needs_program, faults)

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictInt,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from hydropso.formats.series import SeriesSource
 from hydropso.problem.timesteps import Interval, Statistic
@@ -30,6 +37,13 @@ def _pair_or_keys(given: Any) -> Any:
     return given
 
 
+def _source_keys(given: Any) -> Any:
+    if isinstance(given, str):
+        raise ValueError(f"expected keys, as in {{file: {given:.60}, column: NAME}}.")
+    return given
+
+
+Source = Annotated[SeriesSource, BeforeValidator(_source_keys)]
 Text = Annotated[str, Field(min_length=1)]
 Bound = Annotated[float, BeforeValidator(_refuse_truth_value)]
 Period = Annotated[
@@ -120,9 +134,9 @@ class ParametersSection(Options):
 class TargetSection(Options):
     """One gauge or variable to fit."""
 
-    simulated: SeriesSource | None = None
+    simulated: Source | None = None
     """Where the program writes this series, relative to the model's folder."""
-    observed: SeriesSource
+    observed: Source
     """Where the observations are."""
     metric: Text = "nse"
     """A metric's name, such as nse, kge or rmse, or your own as file.py:function."""
@@ -136,7 +150,7 @@ class TargetSection(Options):
     """Compare whole hours, days, months or years, or the values at the observed instants."""
     statistic: Statistic = "mean"
     """How aggregate combines values."""
-    observation_weights: SeriesSource | None = None
+    observation_weights: Source | None = None
     """Where to find a factor on each observation's error, as in PEST."""
 
 
@@ -177,6 +191,8 @@ class RunSection(RunOptions):
 
     report: bool = True
     """Draw the plots and write report.html at the end."""
+
+    _is_number = field_validator("n_jobs", "retries", "digits", mode="before")(_refuse_truth_value)
 
 
 class JobSpec(Options):

@@ -114,7 +114,7 @@ def swat_file(width, entries):
 
 def soil_file(layers):
     rows = {10: (" Ave. AW Incl. Rock Frag  :", 0.2), 11: (" Ksat. (est.)      [mm/hr]:", 20)}
-    rows = (rows.get(line, (" Other".ljust(26) + ":", 7)) for line in range(1, 13))
+    rows = [rows.get(line, (" Other".ljust(26) + ":", 7)) for line in range(1, 13)]
     return "".join(label + f"{value:12.2f}" * layers + "\n" for label, value in rows)
 
 

@@ -122,16 +122,16 @@ def no_repeat(again: Trial, difference: float, is_program: bool) -> str:
 
 def no_effect(names: Sequence[str], is_program: bool, is_all: bool) -> str:
     """Warn of parameters that change nothing."""
-    remedy = "Check that the function uses it, or fix it by giving it equal min and max."
-    if is_program:
-        remedy = (
-            "Check the file, line and columns, and that the process is switched on; "
-            "or fix it by giving it equal min and max."
-        )
-    if is_all and is_program:
+    remedy = "Check how the function uses its values."
+    if is_program and is_all:
         remedy = "Check that the model reads the files that are written, by a relative path."
+    elif is_program:
+        remedy = "Check the file, line and columns, and that the process is switched on."
     verb = "has" if len(names) == 1 else "have"
-    return f"{listed(names)} {verb} no effect on what is fitted. {remedy}"
+    return (
+        f"{listed(names)} {verb} no effect on what is fitted. {remedy} "
+        "Equal min and max take a parameter out of the search."
+    )
 
 
 def lag(name: str, found: Lag, step: TimeStep | None, keys: TargetSection) -> str:
@@ -154,7 +154,7 @@ def lag(name: str, found: Lag, step: TimeStep | None, keys: TargetSection) -> st
         return f"{finding} Check `shift` under {side}. {doubt}"
     total = round(now.amount + sign * found.steps * step.length)
     remedy = f"Write `shift: {_shift(total, is_months)}` under" if total else "Remove `shift` from"
-    return f"{finding} {remedy} {side}. {doubt}"
+    return f"{finding}\n{remedy} {side}.\n{doubt}"
 
 
 def _shift(amount: int, is_months: bool) -> str:

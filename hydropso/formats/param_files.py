@@ -14,7 +14,9 @@ from hydropso.formats.parameter_tables import NAME, Columns, Record, read_record
 MAX_COLUMN = 1_000_000
 
 _NUMERIC = ("Row.Number", "Col.Start", "Col.End", "DecimalPlaces")
-_COLUMNS = Columns(required=("Filename", *_NUMERIC), optional=("RefValue",), numeric=_NUMERIC)
+_COLUMNS = Columns(
+    "ParamFiles", required=("Filename", *_NUMERIC), optional=("RefValue",), numeric=_NUMERIC
+)
 
 
 @dataclass(frozen=True)

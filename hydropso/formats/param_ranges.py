@@ -13,6 +13,7 @@ from hydropso.formats.parameter_tables import NAME, Columns, Record, read_record
 from hydropso.problem.parameters import Parameter, as_parameter
 
 _COLUMNS = Columns(
+    "ParamRanges",
     required=("MinValue", "MaxValue"),
     optional=("TypeChange", "Min4Change", "Max4Change"),
     numeric=("MinValue", "MaxValue"),

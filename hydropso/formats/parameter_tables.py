@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hydropso.errors import InputError
+from hydropso.errors import InputError, SelectionError
 from hydropso.formats.cells import Cells, Row, read_cells
 from hydropso.formats.numerals import is_number
 
@@ -28,6 +29,7 @@ Positions = dict[str, int]
 class Columns:
     """The columns of a kind of table, after ParameterNmbr and ParameterName."""
 
+    table: str
     required: tuple[str, ...]
     optional: tuple[str, ...]
     numeric: tuple[str, ...]
@@ -91,7 +93,7 @@ def read_records(path: Path, columns: Columns) -> list[Record]:
 
     Columns go by position, as in hydroPSO, unless a header has hydroPSO's own words for them.
     """
-    table = read_cells(path)
+    table = _read_table(path, columns.table)
     readings = [[Row(line, _without_comment(cells)) for line, cells in table.rows]]
     if table.delimiter == "\t":
         # hydroPSO takes any mixture of tabs and spaces.
@@ -109,6 +111,17 @@ def read_records(path: Path, columns: Columns) -> list[Record]:
     if not records:
         raise InputError(f"{path}: the table has no rows. Give one for each, as: {columns}.")
     return records
+
+
+def _read_table(path: Path, sheet: str) -> Cells:
+    try:
+        return read_cells(path)
+    except SelectionError as error:
+        # These tables take no options, so a sheet is chosen by its name.
+        with contextlib.suppress(SelectionError):
+            return read_cells(path, sheet)
+        text = str(error).replace("Name one with `sheet`", f"Rename one to {sheet}")
+        raise InputError(text) from None
 
 
 def _without_comment(cells: list[str]) -> list[str]:

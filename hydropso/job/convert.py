@@ -54,8 +54,9 @@ def _file_in(destination: Path, stem: str, suffixes: tuple[str, ...]) -> Path:
 
 
 def _from_pest(source: Path, job: Path) -> list[str]:
-    notes = [f"Wrote {job}."]
+    notes: list[str] = []
     files = job_files(source, job, notes)
+    notes.insert(0, f"Wrote {' and '.join(map(str, files))}.")
     _refuse_clashes(files)
     _write(files)
     try:

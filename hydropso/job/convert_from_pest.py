@@ -123,7 +123,8 @@ def _command(project: Project, working_folder: str, notes: list[str]) -> dict[st
     if working_folder != ".":
         commands = [f'cd "{working_folder}"', *commands]
     line = " && ".join(commands)
-    return {"command": line, "shell": True} if re.search(r"[<>|&;$*]", line) else {"command": line}
+    needs_shell = re.search(r"[<>|&;$*]", re.sub(r"\"[^\"$]*\"|'[^']*'", "", line))
+    return {"command": line, "shell": True} if needs_shell else {"command": line}
 
 
 def _parameters(project: Project, notes: list[str]) -> tuple[dict[str, Any], dict[str, float]]:
@@ -274,7 +275,7 @@ def _note_the_rest(project: Project, notes: list[str]) -> None:
         if title not in _SOLVER_SECTIONS:
             notes.append(f"The section '* {title}' is not carried over.")
     if project.options:
-        notes.append(f"These PEST++ options are not carried over: {listed(project.options)}.")
+        notes.append(f"These options are not carried over: {listed(project.options)}.")
     notes.append(
         "PEST's settings for derivatives, steps and stopping have no meaning for a swarm. "
         "Set search.maxfn to the number of runs that you can afford."

@@ -180,7 +180,7 @@ class PestParameters:
             f"PEST needs finite bounds: those of {{}} are cut to {_FAR:g}.": [
                 name for name, p in parameters.items() if math.isinf(p.max - p.min)
             ],
-            "{} starts at 0, from which PEST's relative steps cannot move it. Change PARVAL1.": [
+            "PEST's relative limits allow no step from 0. Change the initial value of {}.": [
                 row.name for row in self.rows if row.is_adjustable and row.initial == 0
             ],
         }
@@ -217,7 +217,7 @@ def _gap_and_width(field: Field) -> tuple[int, int | None]:
 
 def _spellings(stem: str, room: int) -> Iterator[str]:
     """Yield names of at most `room` characters, the most like `stem` first."""
-    yield stem[:room]
+    yield stem if len(stem) <= room else stem[:room].rstrip("_") or "p"
     for number in itertools.takewhile(lambda n: len(str(n)) < room, itertools.count(2)):
         suffix = f"_{number}"[1 - room :]
         yield stem[: room - len(suffix)] + suffix

@@ -160,6 +160,7 @@ def test_change_scale_offset_and_ties(tmp_path):
         ("1 K a 1 1 4 2", {"K": Parameter(1e-6, 1, log=True)}, "would hold 0.00 for 1e-06"),
         ("1 K a 1 1 6 2 0", {"K": Parameter(1, 2, change="mult")}, "reference value and its clamp"),
         ("1 K a 1 7 9 1", {"K": Parameter(1, 2, change="mult")}, "holds ' mm', which is no number"),
+        ("1 K a 1 1 9 2 50", {"K": Parameter(1, 1e308, change="mult")}, "range of K overflows"),
         ("1 T a 1 1 3 0", K | {"T": Parameter(tied_to="K", ratio=500)}, "too few for 5000"),
         ("1 K a 9 1 6 2\n1 X a 1 1 6 2\n1 K a 1 6 1 2", K, "(?s)line 3.*\n.*line 2.*\n.*line 1"),
     ],

@@ -59,6 +59,21 @@ def test_ranges_in_a_workbook(tmp_path):
     assert read_param_ranges(tmp_path / "ranges.xlsx") == EXPECTED
 
 
+def test_one_workbook_holds_both_tables(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "tables.xlsx"
+    files = book.create_sheet("ParamFiles")
+    for number, name in enumerate("KN", 1):
+        book.active.append([number, name, 0, 1])
+        files.append([number, name, "a.txt", number, 1, 8, 2])
+    book.save(path)
+    assert [row.line for row in read_param_files(path, Findings())] == [1, 2]
+    with pytest.raises(InputError, match="Rename one to ParamRanges"):
+        read_param_ranges(path)
+    book.active.title = "ParamRanges"
+    book.save(path)
+    assert list(read_param_ranges(path)) == ["K", "N"]
+
+
 def test_change_types_and_clamps(tmp_path):
     text = "1 A 0 1 add -Inf 5\n2 B 0 1 MULT 1 Inf\n3 C 0 1 repl 0 0.5\n4 D 0 1 m\n5 E 0 1 r NA NA"
     assert list(ranges(tmp_path, text).values()) == [

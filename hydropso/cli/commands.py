@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import glob
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
@@ -20,7 +22,15 @@ if TYPE_CHECKING:
 def run(arguments: Namespace) -> None:
     """Run or resume one job or a batch."""
     budget = _given(arguments, "maxfn", "maxit", "maxtime")
-    _run(arguments.job, replace(_overrides(arguments), budget=budget))
+    paths = [path for typed in arguments.job for path in _matching(typed)]
+    _run(paths, replace(_overrides(arguments), budget=budget))
+
+
+def _matching(typed: Path) -> list[Path]:
+    """Expand a pattern such as *.yaml, which Windows' shells pass on as it is."""
+    is_pattern = "*" in str(typed) and not os.path.lexists(typed)
+    found = glob.glob(str(typed)) if is_pattern else []  # noqa: PTH207, as it may be absolute
+    return sorted(map(Path, found)) or [typed]
 
 
 def _overrides(arguments: Namespace) -> Overrides:

@@ -28,7 +28,6 @@ _WORDS: dict[str, Any] = {
 }
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,40}")
 _PADDED_CODE = re.compile(r"0[0-9]+")
-_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
 _QUOTE_IT = "Put a value that starts with one of % @ ` * & ! in quotes."
 _BACKSLASH = "In double quotes a backslash is an escape. Use single quotes, or / in a path."
 _REMEDIES = {
@@ -91,8 +90,7 @@ def read_yaml(path: Path) -> tuple[Node, str]:
             "Keep long tables in files of their own."
         )
     text = decode(data, path)
-    # Text pasted from a web page is often indented with no-break spaces.
-    source = _INDENT.sub(lambda indent: " " * len(indent[0]), text)
+    source = text.replace("\xa0", " ")  # text pasted from a web page has no-break spaces
     try:
         events = yaml.parse(source, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         return _Composer(path, events).document(), text

@@ -132,7 +132,10 @@ def _members_of(files: list[Path], chosen: Path | None) -> list[Member]:
     for name, documents in expanded.items():
         folder = folders[name]
         if sharers[_key(folder)] > 1:
-            folder = folder.with_name(f"{folder.name}-{folder_name(documents[0].path.stem)}")
+            path = documents[0].path
+            apart = folder.parent / f"{folder.name}-{folder_name(path.stem)}"
+            _log.warning("%s shares its out_dir with another job, so it uses %s.", path, apart)
+            folder = apart
         members[name] = [
             Member("/".join(filter(None, [name, d.member])), d, folder / d.member)
             for d in documents

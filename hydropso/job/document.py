@@ -23,6 +23,7 @@ _TEXT_KEYS = {
 }
 _TEXT_KEYS_OF_ENTRY = {"tied_to", "file", "after", "names", "instructions", "encoding"}
 _ESCAPED = re.compile(r"[\x00-\x1f\x85\xa0\u2028\u2029\ud800-\udfff]")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]00")
 _MOST_FAULTS_SHOWN = 50
 
 
@@ -135,6 +136,8 @@ def plain_data(node: Node, faults: Faults, keys: KeyPath = ()) -> Any:
             f"in double quotes a backslash is an escape, which here gives {found[0]!r}. "
             "Use single quotes, or / in a path.",
         )
+    if keys[-1] in ("maxfn", "maxit", "maxtime") and _THOUSANDS.fullmatch(node.content):
+        faults.add(keys, f"the point in {node.content} may mark thousands. Write it without.")
     if node.style:
         return node.content
     value = typed_value(node.content)

@@ -10,13 +10,15 @@ import hashlib
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from hydropso.errors import InputError
 from hydropso.formats.cells import Cells, read_cells
-from hydropso.formats.yaml_file import Node
+from hydropso.formats.numerals import AmbiguousNumberError
+from hydropso.formats.yaml_file import Node, typed_value
 from hydropso.job.document import Document, Faults
 from hydropso.problem.validation import KeyPath
 
@@ -122,8 +124,15 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _with_decimal_point(cell: str, cells: Cells) -> str:
-    is_number = re.fullmatch(r"[+-]?[0-9][0-9.]*,[0-9.]+([eEdD][+-]?[0-9]+)?", cell)
-    return repr(cells.number(cell)) if is_number else cell
+    """Respell 0,5 or 2.000 as the file means them. Any other cell keeps its spelling."""
+    try:
+        number = cells.number(cell)
+    except AmbiguousNumberError:
+        raise
+    except ValueError:
+        return cell
+    is_plain = cell.isdigit() or typed_value(cell) == number
+    return cell if is_plain else repr(number).removesuffix(".0")
 
 
 def _names(rows: list[Row]) -> list[str]:
@@ -144,7 +153,7 @@ def _names(rows: list[Row]) -> list[str]:
 
 def folder_name(text: str) -> str:
     """Make a name that every system takes for one folder."""
-    name = _UNSAFE.sub("_", text).strip(".") or "_"
+    name = _UNSAFE.sub("_", unicodedata.normalize("NFC", text)).strip(".") or "_"
     if len(name) > _LONGEST_NAME:
         digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
         name = f"{name[: _LONGEST_NAME - 9]}-{digest}"

@@ -10,15 +10,13 @@ import numpy as np
 from hydropso.analysis.fit import Fit, fits
 from hydropso.analysis.sample import Dimension, Sample, dimensions
 from hydropso.analysis.scores import best_so_far, near_best_rows, tolerance, total_gain
-from hydropso.analysis.spread import correlations
+from hydropso.analysis.trade_offs import trade_offs
 from hydropso.analysis.wording import counted, distinct_numbers, number, score_text
-from hydropso.arrays import Floats
 from hydropso.results.record import Record
 
 _LAST_SHARE = 0.2
 _BOUND_SHARE = 0.01
 _LOOSE_SHARE = 0.5
-_TRADE_OFF_CORRELATION = 0.85
 _VALIDATION_DROP = 0.1
 _FEWEST_RUNS = 20
 _MOST_ITEMS = 12
@@ -55,7 +53,7 @@ def _at_most(items: list[str]) -> tuple[str, ...]:
 
 
 def _unfinished(record: Record) -> Iterator[Finding]:
-    if record.provenance.ending is None:
+    if record.provenance.ending is None and record.provenance.kind == "search":
         yield Finding(
             "The run has not ended",
             f"It is still going, or was interrupted. So far it has {counted(len(record), 'run')}.",
@@ -67,7 +65,7 @@ def _failures(record: Record) -> Iterator[Finding]:
     if not failed.any():
         return
     items = [f"{failure.cause}: {counted(len(failure.rows), 'run')}" for failure in record.failures]
-    advice = "They have no score, and the search went on without them."
+    advice = "They have no score, and count in no figure's statistics."
     if failed.all():
         advice = "No run has a score. Mend the cause, and run the job again."
     elif failed.sum() >= 5 and (~failed).sum() >= _FEWEST_RUNS:
@@ -129,7 +127,7 @@ def _validation(fitted: list[list[Fit]]) -> Iterator[Finding]:
     elif holds:
         advice = f"No score drops by more than {_VALIDATION_DROP}."
         yield Finding("The fit holds in validation", advice, _at_most(holds), warning=False)
-    elif fitted and all(len(periods) == 1 for periods in fitted):
+    elif fitted and all(periods[-1].period == "calibration" for periods in fitted):
         advice = "The scores tell only how well the model fits the data that it was fitted to."
         yield Finding("There is no validation period", advice, warning=False)
 
@@ -176,6 +174,7 @@ def _on_bounds(sample: Sample, shown: list[Dimension]) -> Iterator[Finding]:
     items = [
         f"{each.name} is {number(each.values[sample.best_row], 4)}; "
         f"its {side} bound is {number(getattr(each, side), 6)}"
+        + (". Try a log scale" if side == "lower" and _spans_decades(each) else "")
         for each in shown
         if (side := bound_reached(sample, each))
     ]
@@ -186,6 +185,10 @@ def _on_bounds(sample: Sample, shown: list[Dimension]) -> Iterator[Finding]:
             "up for an error in the data or the model, or have little effect.",
             _at_most(items),
         )
+
+
+def _spans_decades(dimension: Dimension) -> bool:
+    return not dimension.log and 0 < 100 * dimension.lower <= dimension.upper
 
 
 def _near_best(sample: Sample, shown: list[Dimension]) -> Iterator[Finding]:
@@ -209,25 +212,14 @@ def _near_best(sample: Sample, shown: list[Dimension]) -> Iterator[Finding]:
             "Fix such a parameter, or add observations that depend on it.",
             _at_most(loose),
         )
-    if pairs := _trade_offs(shares, shown):
+    pairs = [
+        f"{first.name} and {second.name}: correlation {number(correlation, 2)}"
+        for first, second, correlation in trade_offs(sample.record, rows, shown)
+    ]
+    if pairs:
         yield Finding(
             "Parameters trade off",
             f"Among {runs}, a change in one is made up for by the other. The data tell their "
             "combination better than either.",
             _at_most(pairs),
         )
-
-
-def _trade_offs(shares: Floats, shown: list[Dimension]) -> list[str]:
-    # One run for each small cell, or else the crowd at the optimum would count as evidence.
-    distinct = shares[np.unique(np.rint(50 * shares), axis=0, return_index=True)[1]]
-    if len(distinct) < _FEWEST_RUNS:
-        return []
-    matrix = np.nan_to_num(correlations(distinct, None))
-    varies = np.ptp(distinct, axis=0) > 0.1
-    strength = np.triu(np.abs(matrix) * np.outer(varies, varies), 1)
-    pairs = sorted(np.argwhere(strength >= _TRADE_OFF_CORRELATION), key=lambda p: -strength[*p])
-    return [
-        f"{shown[i].name} and {shown[j].name}: correlation {number(matrix[i, j], 2)}"
-        for i, j in pairs
-    ]

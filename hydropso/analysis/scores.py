@@ -52,7 +52,7 @@ def score_window(sample: Sample, rows: Integers) -> ScoreWindow:
         if typical > _LOG_RATIO * positive.min() and worst > _LOG_RATIO * positive.min():
             return ScoreWindow(float(positive.min()), min(worst, 1e3 * typical), True)
     if is_efficiency(sample):
-        limit = max(0.0, best + 0.5, float(np.median(costs)))
+        limit = max(0.0, best + 0.5, float(np.quantile(costs, 0.25)))
     else:
         typical = max(float(np.quantile(costs, 0.75)), _starting_cost(record))
         limit = best + 2.5 * (typical - best) if typical > best else worst

@@ -20,7 +20,7 @@ from hydropso.errors import InputError
 from hydropso.plots import panels, style
 from hydropso.results.reading import RunOrFolder
 
-_MAX_PAIRED = 7
+_MAX_PAIRED = 8
 _DIVERGING = colormaps["PuOr_r"]
 
 
@@ -88,7 +88,7 @@ def correlations(
     shown, left_out = panels.shown_parameters(sample, parameters)
     matrix = rank_correlations(sample, shown)
     note = f"{sample.describe()} Spearman's coefficients. {NOT_A_POSTERIOR}{left_out}"
-    if len(shown) > _MAX_PAIRED:
+    if len(shown) + 1 > _MAX_PAIRED:
         return style.finish(_heat_map(sample, shown, matrix), "Correlations", note=note)
     window = score_window(sample, sample.rows)
     if hidden := window.hides(sample.record.scores[sample.rows]).sum():

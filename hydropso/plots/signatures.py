@@ -101,7 +101,7 @@ def quantile_ecdf(
     shown, left_out = _suitable(sample, targets, is_series, "a series in time")
     figure, grid = style.panel_grid(3 * len(shown), 3, 2.3 if len(shown) == 1 else 1.9, sharey=True)
     for row, target in enumerate(shown):
-        quantiles = signatures(sample, target, next(iter(target.periods))).quantiles
+        quantiles = signatures(sample, target, target.scored_period).quantiles
         for index, level in enumerate(OUTPUT_LEVELS):
             axes = grid[3 * row + index]
             _draw_quantile(axes, sample, quantiles, index)
@@ -113,7 +113,8 @@ def quantile_ecdf(
         style.line_key("observed", color=style.INK, linewidth=1.1, linestyle="--"),
         style.line_key("best run", color=style.VERMILION, linewidth=0.8),
     ]
-    note = f"{sample.describe()} Calibration period. {_SAME_STEPS} {NOT_A_POSTERIOR}{left_out}"
+    period = shown[0].scored_period.capitalize()
+    note = f"{sample.describe()} {period} period. {_SAME_STEPS} {NOT_A_POSTERIOR}{left_out}"
     return style.finish(figure, "Low, median and high values", keys, note)
 
 
@@ -140,7 +141,7 @@ def _period_panels(
             axes.set_visible(period in target.periods)
             axes.set_xlabel(x_label)
             style.panel_title(axes, period.capitalize())
-        by_period[next(iter(target.periods))].set_ylabel(style.wrapped(target.name, 24))
+        by_period[target.scored_period].set_ylabel(style.wrapped(target.name, 24))
         grid.append((target, {period: by_period[period] for period in target.periods}))
     return figure, grid
 

@@ -48,7 +48,9 @@ def load_journal(directory: Path) -> Record:
         velocities=runs.velocity if runs.velocity.shape == shape else np.full(shape, np.nan),
         best_row=best_row,
         convergence=convergence_table(iterations, study["maximize"]),
-        targets=_targets(targets, None if best_row is None else runs.scores[best_row]),
+        targets=_targets(
+            targets, study["kind"], None if best_row is None else runs.scores[best_row]
+        ),
         read_series=_JournalSeries(directory.resolve(), runs, width),
         failures=failures,
         provenance=Provenance(
@@ -76,13 +78,14 @@ def _failures(journal: Journal, runs: RunTable) -> list[Failure]:
     return sorted(failures, key=lambda failure: -len(failure.rows))
 
 
-def _targets(notes: list[TargetNote], best_scores: Floats | None) -> list[TargetRecord]:
+def _targets(notes: list[TargetNote], kind: str, best_scores: Floats | None) -> list[TargetRecord]:
     scores = np.full(2 * len(notes), np.nan)
     if best_scores is not None and best_scores.shape == scores.shape:
         scores = best_scores
+    scored = "verification" if kind == "verification" else "calibration"
     targets, start = [], 0
     for note, pair in zip(notes, scores.reshape(-1, 2).tolist(), strict=True):
-        listed = {"calibration": note["calibration"], "validation": note["validation"]}
+        listed = {scored: note["calibration"], "validation": note["validation"]}
         columns = slice(start, start + len(note["steps"]))
         targets.append(
             TargetRecord(

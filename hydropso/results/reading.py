@@ -84,7 +84,7 @@ class Run:
         """The observations for the columns of `model_out`; NaN at a gap."""
         parts = {
             target.name: pd.Series(target.observed, target.steps, name=target.name).iloc[
-                target.periods.get("calibration", [])
+                target.periods[target.scored_period]
             ]
             for target in self._record.targets
         }
@@ -103,9 +103,8 @@ class Run:
         return self._run_table(self._record.values).iloc[self._record.best_row]
 
     def _calibration_columns(self) -> Integers:
-        none = np.array([], np.int64)
-        parts = [t.columns.start + t.periods.get("calibration", none) for t in self._record.targets]
-        return np.concatenate([none, *parts])
+        parts = [t.columns.start + t.periods[t.scored_period] for t in self._record.targets]
+        return np.concatenate([np.array([], np.int64), *parts])
 
     def _run_table(self, values: Floats) -> pd.DataFrame:
         record = self._record

@@ -36,6 +36,11 @@ class TargetRecord:
     columns: slice
 
     @property
+    def scored_period(self) -> str:
+        """The name of the period that GoF is the score of."""
+        return next(iter(self.periods))
+
+    @property
     def is_dated(self) -> bool:
         """Whether the steps are dates."""
         return isinstance(self.steps, pd.DatetimeIndex)

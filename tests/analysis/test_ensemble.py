@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from recorded_runs import calibrate_seasons, observed_flow, seasons, write_runs
+
+import hydropso
+from hydropso import InputError, read_results
+from hydropso.analysis import band, ensemble, weighted_quantiles
+from hydropso.analysis.sample import select
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("seasons")
+    calibrate_seasons(folder)
+    return folder
+
+
+def test_factors_by_hand(tmp_path):
+    observed = [1, 2, np.nan, 3, 6]
+    series = [[0, 0, 0, 0, 0], [4, 4, 99, 4, 4], [9, 9, 9, 9, 9]]
+    run = write_runs(tmp_path, [0, 0.5, 1], [0.7, 0.8, 0.1], series=series, observed=observed)
+    found = band(run, threshold=0.7, coverage=1)
+    assert found.table["upper"].tolist() == [4, 4, 99, 4, 4]
+    assert found.p_factor == {"calibration": 0.75}
+    assert found.r_factor["calibration"] == pytest.approx(4 / np.sqrt(14 / 3))
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_blocks_give_the_band_of_the_whole(folder, monkeypatch, is_weighted):
+    monkeypatch.setattr(ensemble, "_MEMORY_BYTES", 100_000)
+    monkeypatch.setattr(ensemble, "_BATCH_VALUES", 10_000)
+    run = read_results(folder)
+    weights = run.particles["GoF"] - 0.3 if is_weighted else None
+    expected = weighted_quantiles(run.model_out[run.particles["GoF"] >= 0.3], weights=weights)
+    band(run, threshold=0.8)
+    table = band(run, threshold=0.3, weights=weights).table.query("period == 'calibration'")
+    np.testing.assert_allclose(table[["lower", "median", "upper"]], expected.T)
+
+
+def test_the_chosen_threshold_is_round_and_repeats_the_band(folder):
+    chosen = band(folder)
+    tenth = read_results(folder).particles["GoF"].nlargest(10).iloc[-1]
+    assert tenth - 0.01 < chosen.threshold <= tenth
+    assert chosen.threshold == round(chosen.threshold, 2)
+    assert band(folder, threshold=chosen.threshold).table.equals(chosen.table)
+    everything = band(folder, threshold=-np.inf)
+    assert everything.r_factor["validation"] > 5 * chosen.r_factor["validation"]
+
+
+def test_without_a_threshold_the_band_takes_runs_within_a_tenth(tmp_path):
+    scores = np.linspace(0.853, 0.6, 100)
+    run = write_runs(tmp_path, scores, scores, series=scores[:, None], observed=[0.8])
+    found = band(run, coverage=1)
+    assert found.threshold == 0.75 and found.table["lower"].item() == scores[scores >= 0.75].min()
+
+
+def test_signatures_use_only_observed_steps(folder):
+    sample = select(folder, 0.5)
+    found = ensemble.signatures(sample, sample.record.targets[0], "validation")
+    observed = observed_flow()["2002-07-01":].dropna()
+    best = seasons(sample.record.values[sample.best_row])[observed.index]
+    np.testing.assert_allclose(found.regime.best, best.groupby(best.index.month).mean())
+    np.testing.assert_allclose(found.quantiles.observed, observed.quantile([0.05, 0.5, 0.95]))
+    np.testing.assert_allclose(found.duration.best[[0, -1]], [best.max(), best.min()])
+    np.testing.assert_allclose(
+        found.regime.runs[sample.rows == sample.best_row][0], found.regime.best
+    )
+
+
+def test_a_verification_has_a_band_of_all_its_sets(tmp_path):
+    ranges = {"a": (0, 9), "b": (0, 3), "c": (-1, 1)}
+    sets = [[1, 1.2, 0], [3, 1.2, 0], [9, 1.2, 0]]
+    hydropso.verify(seasons, ranges, observed_flow(), sets=sets, out_dir=tmp_path, progress=False)
+    found = band(tmp_path)
+    assert found.threshold is None and found.p_factor == {"verification": 1}
+    assert read_results(tmp_path).model_out.shape == (3, len(observed_flow()))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"threshold": 1.5}, "no run has NSE ≥ 1.5.*lower threshold"),
+        ({"threshold": "0.5"}, "should be a number"),
+        ({"target": "level"}, "unknown name 'level'"),
+        ({"coverage": 95}, "at most 1"),
+        ({"weights": [1, 2]}, "one for each row"),
+    ],
+)
+def test_bad_input(folder, keywords, message):
+    with pytest.raises(InputError, match=message):
+        band(folder, **keywords)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from recorded_runs import copy_of_r, write_runs
+
+from hydropso import InputError, plot_results, plots
+from hydropso.plots.gallery import FORMATS, Picture, render
+from hydropso.plots.saving import save_pictures
+
+
+def test_rs_pictures_are_kept(tmp_path):
+    folder = copy_of_r("function", tmp_path)
+    theirs = folder / "pngs" / "Params_ECDFs.png"
+    theirs.parent.mkdir()
+    theirs.write_bytes(b"made by hydroPSO")
+    paths = plot_results(folder, parameters=["Param2"])
+    assert {path.parent.name for path in paths} == {"pngs-python"}
+    assert len(paths) == 9 and all(path.read_bytes().startswith(b"\x89PNG") for path in paths)
+    with pytest.raises(InputError, match="another program made this picture"):
+        save_pictures([Picture("ecdf", theirs.stem, b"")], "png", folder, theirs.parent)
+    assert list(theirs.parent.iterdir()) == [theirs] and theirs.read_bytes() == b"made by hydroPSO"
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_our_own_pictures_are_replaced(tmp_path, suffix):
+    content = render(plots.boxplots(write_runs(tmp_path, [0.5], [0.5])), suffix)
+    assert suffix.encode() in content[:200].lower()
+    for _ in range(2):
+        paths = save_pictures([Picture("boxplots", "box", content)], suffix, tmp_path)
+        assert paths == [tmp_path / "pngs" / f"box.{suffix}"]
+
+
+def test_bad_input(tmp_path):
+    run = write_runs(tmp_path, [0.5], [np.nan])
+    with pytest.raises(InputError, match="unknown format 'bmp'"):
+        plot_results(run, format="bmp")
+    with pytest.raises(InputError, match="runs failed"):
+        plot_results(run)
+    with pytest.raises(InputError, match="cannot be written"):
+        save_pictures([Picture("", "box", b"")], "png", tmp_path, tmp_path / "journal.sqlite")

@@ -41,17 +41,22 @@ def heatmap(table: pd.DataFrame, x: str, y: str | None = None, *, value: str = "
     """
     cells = summarise(table, x, y, value)
     count = len(cells.panels)
-    across = min(count, max(1, min(3, 14 // len(cells.columns))))
+    across = min(count, max(1, min(2 if count == 4 else 3, 14 // len(cells.columns))))
     height = float(np.clip(0.36 * len(cells.rows) + 0.7, 1.2, 5))
     figure, panels = style.panel_grid(count, across, height)
-    norm = _norm(cells.medians)
+    # Searches that ran into their limit would use up the colours that the others need.
+    finished = cells.medians[np.isfinite(cells.medians) & ~cells.is_cut_short]
+    has_spread = len(np.unique(finished)) > 1
+    highest = finished.max() if has_spread else np.inf
+    norm = _norm(np.minimum(cells.medians, highest))
     for index, axes in enumerate(panels):
         _draw_cells(axes, cells, index, norm, cell_inches=5.6 / across / len(cells.columns))
         axes.set(xlabel=style.plain(x), ylabel=style.plain(y or ""))
         setting = ", ".join(f"{k} = {_labels([v])[0]}" for k, v in cells.panels[index].items())
         style.panel_title(axes, style.wrapped(setting, 90 // across))
     name = style.plain(_VALUE_NAMES.get(value, value))
-    _colour_bar(figure, panels, ScalarMappable(norm, "viridis"), name)
+    extend = "max" if (cells.medians > highest).any() else "neither"
+    _colour_bar(figure, panels, ScalarMappable(norm, "viridis"), name, extend)
 
     fewest, most = int(np.nanmin(cells.counts)), int(np.nanmax(cells.counts))
     seeds = f"{fewest} to {most}" if fewest < most else str(most)
@@ -73,6 +78,12 @@ def _norm(values: Floats) -> Normalize:
     return Normalize(low, high)
 
 
+def _digits(norm: Normalize) -> int:
+    """Return enough digits to tell apart values as close as efficiencies near 1."""
+    low, high = np.array([norm.vmin, norm.vmax], float)
+    return int(np.clip(np.ceil(np.log10(max(-low, high) / (high - low))) + 1, 3, 8))
+
+
 def _draw_cells(axes: Axes, cells: Cells, panel: int, norm: Normalize, cell_inches: float) -> None:
     medians = cells.medians[panel]
     axes.imshow(medians, cmap="viridis", norm=norm, origin="lower", aspect="auto")
@@ -82,10 +93,11 @@ def _draw_cells(axes: Axes, cells: Cells, panel: int, norm: Normalize, cell_inch
     axes.set_yticks(range(len(cells.rows)), [style.wrapped(t, 18) for t in _labels(cells.rows)])
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
+    digits = _digits(norm)
     for (row, column), median in np.ndenumerate(medians):
         if np.isnan(cells.counts[panel, row, column]):
             continue
-        text = number(median) if cell_inches > 0.38 else ""
+        text = number(median, digits) if cell_inches > 0.06 * (digits + 3) else ""
         text += "*" * int(cells.is_cut_short[panel, row, column])
         text += "†" * int(cells.has_failure[panel, row, column])
         is_dark = np.isfinite(median) and norm(float(median)) < 0.55
@@ -99,9 +111,13 @@ def _labels(levels: list[Any]) -> list[str]:
     return [written[level] if isinstance(level, float) else str(level) for level in levels]
 
 
-def _colour_bar(figure: Figure, panels: list[Axes], shades: ScalarMappable, label: str) -> None:
+def _colour_bar(
+    figure: Figure, panels: list[Axes], shades: ScalarMappable, label: str, extend: str
+) -> None:
     plain_ticks = ticker.FuncFormatter(lambda tick, _: number(tick, 8))
-    bar = figure.colorbar(shades, ax=panels, fraction=0.04, pad=0.02, format=plain_ticks)
+    bar = figure.colorbar(
+        shades, ax=panels, fraction=0.04, pad=0.02, format=plain_ticks, extend=extend
+    )
     bar.set_label(label, fontsize=style.LABEL_SIZE)
     bar.ax.tick_params(labelsize=style.TICK_SIZE, length=2.5, width=0.6)
     bar.minorticks_off()
@@ -135,13 +151,14 @@ def paths(
     )
     marks: dict[str, Any] = {"linestyle": "none", "markersize": 4, "clip_on": False, "zorder": 4}
     axes.plot(*followed[0].T, marker="s", color=style.INK, **marks)
-    axes.plot(*flight.positions[-1].T, marker="o", color=style.ORANGE, **marks)
-    axes.plot(*flight.best, clip_on=False, **style.BEST_STYLE)
+    axes.plot(*flight.positions[-1].T, marker="x", color=style.INK, **marks)
+    best: dict[str, Any] = {**style.BEST_STYLE, "markersize": 6.5, "clip_on": False}
+    axes.plot(*flight.best, **best)
     keys = [
         style.dot_key("Start", style.INK, "s"),
         style.line_key("Path", color=style.BLUE, linewidth=0.8),
         style.dot_key("Visited", style.BLUE),
-        style.dot_key("End", style.ORANGE),
+        style.dot_key("End", style.INK, "x"),
         style.dot_key("Best", style.VERMILION, "D"),
     ]
     note = f"{particles} particles, {iterations} iterations, best {number(flight.fun, 6)}."
@@ -152,17 +169,25 @@ def paths(
 
 def _draw_ground(figure: Figure, axes: Axes, flight: Flight) -> None:
     x, y = np.moveaxis(flight.grid, -1, 0)
-    norm = _norm(flight.heights)
-    axes.pcolormesh(
-        x, y, flight.heights, cmap=_GREYS, norm=norm, shading="gouraud", rasterized=True
-    )
     finite = flight.heights[np.isfinite(flight.heights)]
+    # One node on the very minimum would stretch a logarithmic scale over many empty decades.
+    floor = np.quantile(finite, 0.01) if finite.size else 0.0
+    norm = _norm(np.maximum(flight.heights, floor))
+    axes.pcolormesh(
+        x,
+        y,
+        np.maximum(flight.heights, floor),
+        cmap=_GREYS,
+        norm=norm,
+        shading="gouraud",
+        rasterized=True,
+    )
     if finite.size and finite.min() < finite.max():
         # Lines at quantiles show a valley's floor as well as its walls.
         levels = np.unique(np.quantile(finite, [0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9]))
         lines: dict[str, Any] = {"linewidths": 0.3, "linestyles": "solid"}
         axes.contour(x, y, flight.heights, levels, colors=style.GREY, **lines)
-    _colour_bar(figure, [axes], ScalarMappable(norm, _GREYS), "Function value")
+    _colour_bar(figure, [axes], ScalarMappable(norm, _GREYS), "Function value", "min")
     axes.set(xlim=(x.min(), x.max()), xlabel=style.wrapped(flight.names[0], 60))
     axes.set(ylim=(y.min(), y.max()), ylabel=style.wrapped(flight.names[1], 60))
     for which in "xy":

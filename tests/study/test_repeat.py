@@ -114,6 +114,12 @@ def test_heatmap_shows_medians_with_a_panel_for_each_other_option(table):
     assert (0, 2) not in texts(figure)[1]
 
 
+def test_heatmap_tells_close_scores_apart(table):
+    table["fun"] = 1 - table["c1"] * 1e-5
+    figure = study.heatmap(table.query("c2 == 1 and npart == 4"), "c1", value="fun")
+    assert texts(figure)[0] == {(0, 0): "0.99999", (1, 0): "0.99998"}
+
+
 def test_heatmap_refuses_what_it_would_misdraw(table):
     for arguments, value, words in [
         ((pd.concat([table, table]), "c1"), "nit", "same options and seed"),

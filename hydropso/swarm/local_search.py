@@ -253,8 +253,8 @@ class Polished:
         engine, excursion = self._engine, self._excursion
         self.iteration, self.costs = engine.iteration, engine.costs
         self.best_violation, self.best_cost = excursion.standing if excursion else self._standing
-        if excursion is None and not (engine.stop and self._is_wanted()):
-            self.stop = engine.stop
+        is_over = excursion is None and engine.stop is not None and not self._is_wanted()
+        self.stop = engine.stop if is_over else None
 
     def _proposal(self, points: Floats) -> Proposal:
         constraints = self._landscape.constraints

@@ -84,6 +84,8 @@ def _check_coefficient_shape(given: Any) -> Any:
     given = given.tolist() if isinstance(given, np.ndarray) else given
     if isinstance(given, list | tuple) and len(given) != 2:
         raise ValueError(f"should be a number, [start, end] or a schedule, not {given}.")
+    if isinstance(given, str) and given.isalpha():
+        raise ValueError("should be a number, [start, end] or a schedule, such as {rule: decay}.")
     return given
 
 
@@ -163,8 +165,8 @@ class ConstraintHandling(Options):
     """dominance: less violation wins, then the score. scaled-penalty: NAG's growing penalty.
     penalty: a fixed one. feasibility: stop at the first feasible point."""
     repair: bool | None = None
-    """Move an infeasible particle onto the constraints. On by default; under a penalty, only if
-    one of them is an equality."""
+    """Move an infeasible particle onto the constraints. On by default, but in a calibration or
+    under a penalty only if one of them is an equality."""
     weight: Positive | None = None
     """The penalty for a violation of 1: 1e6 for penalty, and at first 1 for scaled-penalty."""
     norm: Literal["l1", "l2", "l2sq", "lmax"] | None = None

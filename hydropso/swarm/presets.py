@@ -42,7 +42,7 @@ class Preset:
 def _defaults(method: str, dimension: int) -> Preset:
     of_2007 = Preset(wall="absorbing2007", start_velocity="random2007")
     if method == "spso2007":
-        return replace(of_2007, npart=math.ceil(10 + 2 * math.sqrt(dimension)))
+        return replace(of_2007, npart=int(10 + 2 * math.sqrt(dimension)))
     if method == "nag":
         decay = Schedule(rule="decay")
         return Preset(10 * dimension, 2.0, 2.0, decay, 0.25, "invisible", "uniform")
@@ -95,7 +95,9 @@ def resolve_handling(options: SearchOptions, landscape: Landscape) -> Constraint
     if handling.repair is not None:
         return handling
     has_equality = bool((constraints.lower == constraints.upper).any())
-    return handling.model_copy(update={"repair": has_equality or not is_penalty})
+    # A repaired point costs a run where a skipped one costs none, and calibrations are short.
+    is_worth_it = landscape.runs_infeasible and not is_penalty
+    return handling.model_copy(update={"repair": has_equality or is_worth_it})
 
 
 def make_flock(

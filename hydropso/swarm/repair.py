@@ -8,6 +8,7 @@ from hydropso.arrays import Booleans, Floats
 from hydropso.swarm.engine import CubeConstraints, Landscape
 
 _MAX_STEPS = 12
+_MAX_STALLS = 3
 _DIFFERENCE = 1e-7
 _NUMBERS_AT_ONCE = 2**20  # in the probes of the finite differences
 
@@ -29,7 +30,7 @@ def repair(positions: Floats, constraints: CubeConstraints, landscape: Landscape
 def _repair_in_place(best: Floats, constraints: CubeConstraints, landscape: Landscape) -> None:
     least = constraints.violation(constraints.excess(best))
     rows = np.flatnonzero((least > 0) & np.isfinite(least))
-    points = best[rows]
+    points, stalls = best[rows], np.zeros(len(best), int)
     is_active = np.zeros((len(rows), len(constraints.lower)), bool)
     for _ in range(_MAX_STEPS):
         if not len(rows):
@@ -37,8 +38,9 @@ def _repair_in_place(best: Floats, constraints: CubeConstraints, landscape: Land
         points = _step(points, is_active, constraints, landscape)
         violations = constraints.violation(constraints.excess(points))
         is_closer = violations < least[rows]
+        stalls[rows] += violations > 0.9 * least[rows]
         best[rows[is_closer]], least[rows[is_closer]] = points[is_closer], violations[is_closer]
-        goes_on = (violations > 0) & np.isfinite(violations)
+        goes_on = (violations > 0) & np.isfinite(violations) & (stalls[rows] < _MAX_STALLS)
         rows, points, is_active = rows[goes_on], points[goes_on], is_active[goes_on]
 
 

@@ -21,7 +21,7 @@ STATIC = Stop(9, "The best score did not improve for stop.static iterations.")
 VELOCITY = Stop(10, "Every particle's velocity fell below stop.velocity.")
 FEASIBLE = Stop(11, "A feasible point was found.")
 MAX_IDLE_ITERATIONS = 1000
-IDLE = Stop(12, f"No particle found a feasible point to run in {MAX_IDLE_ITERATIONS} iterations.")
+IDLE = Stop(12, f"No particle reached a point worth running in {MAX_IDLE_ITERATIONS} iterations.")
 
 
 def target_cost(options: SearchOptions, landscape: Landscape) -> float:

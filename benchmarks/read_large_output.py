@@ -30,7 +30,7 @@ def write_output(folder: Path, megabytes: float) -> tuple[Path, pd.Series]:
     with path.open("w", encoding="ascii", newline="\n") as stream:
         stream.write("1\n" + "\n" * 7 + "       RCH      GIS   MON")
         stream.write("".join(f"{name:>12}" for name in names) + "\n")
-        for day, flows in zip(dates.dayofyear, digits, strict=True):
+        for day, flows in zip(dates.day_of_year, digits, strict=True):
             for reach, flow in enumerate(flows, 1):
                 stream.write(f"REACH {reach:4} {0:8} {day:5}  0.1785E+04  0.7709E+01")
                 stream.write(f"  0.{flow}E+04{rest}\n")

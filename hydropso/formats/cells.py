@@ -17,6 +17,7 @@ from hydropso.formats.workbook import is_workbook, read_sheet
 
 MAX_LINES = 2_000_000
 MAX_LINE_LENGTH = 1_000_000
+MAX_COLUMNS = 50_000
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=([,;|\t])"?[,;\s]*', re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
@@ -176,6 +177,11 @@ def _split(cells: Cells, texts: list[str], comment: int | None) -> Cells:
         )
     delimiter = declared[1] if declared else find_delimiter(kept, path, cells.decimal)
     grid, lines = split_lines(kept, lines, delimiter, path)
+    if max(map(len, grid), default=0) > MAX_COLUMNS:
+        raise InputError(
+            f"{path}: the table has more than the limit of {MAX_COLUMNS:,} columns. "
+            "Keep only those that are needed."
+        )
     if not all(map(any, grid)):
         # A lone "" is how a table of one column writes an empty cell.
         is_row = [any(row) or (row == [""] and delimiter == SPACES) for row in grid]

@@ -14,7 +14,6 @@ SPACES = " "
 
 _SAMPLE_LINES = 16
 _QUOTED = re.compile(r'"[^"]*"')
-_NAME = re.compile(r"(?:^|,) *[^\W\d][^\d]*(?:,|$)|^[^\W\d]\w*,|^,0$")
 _PADDING = re.compile(r"(?<=[,;])\t+|\t+(?=[,;])")
 _COMMA_NUMBER = re.compile(
     r"(?<![^\s;|])[+\u2212-]?(?:\d+(?:\.\d{3})*,\d+(?:[eEdD][+-]?\d+)?"
@@ -41,17 +40,25 @@ def find_delimiter(texts: Sequence[str], path: Path, decimal: str | None) -> str
         return SPACES
     # The commas could all be decimal ones, unless a header above them has as many.
     first = next((n for n, text in enumerate(sample) if text.count(",") > masked[n].count(",")), 0)
-    header, rows = sample[first - 1] if first else "", sample[first:]
-    if header.count(",") == rows[0].count(",") and _NAME.search(header):
+    header, row = sample[first - 1] if first else "", sample[first]
+    is_alike = header.count(",") == row.count(",")
+    if is_alike and _holds_names(header):
         return ","
-    if all("," in text and len(text.split()) == 1 for text in sample):
-        if decimal == ".":
-            return ","
-        raise SelectionError(
-            f"{path}: {rows[0].strip()[:60]!r} could be one number or two. "
-            "Add a header, or set `decimal` to ',' (one number) or '.' (two)."
-        )
-    return SPACES
+    if not is_alike and not all("," in text and len(text.split()) == 1 for text in sample):
+        return SPACES
+    if decimal == ".":
+        return ","
+    raise SelectionError(
+        f"{path}: the comma in {row.strip()[:60]!r} may mark decimals or separate cells. "
+        "Add a header, or set `decimal` to ',' (decimals) or '.' (cells)."
+    )
+
+
+def _holds_names(text: str) -> bool:
+    is_wordy = sum(map(str.isalpha, text)) > sum(map(str.isdigit, text))
+    first, *others = (cell.strip() for cell in text.split(","))
+    has_word = first.isalpha() or all(cell[:1].isalpha() for cell in filter(None, [first, *others]))
+    return is_wordy or has_word or text == ",0"  # the last is pandas' header for a bare Series
 
 
 def _support(sample: Sequence[str], mark: str) -> int:

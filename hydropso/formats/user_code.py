@@ -6,6 +6,7 @@ import hashlib
 import importlib
 import inspect
 import linecache
+import pkgutil
 import sys
 import threading
 import traceback
@@ -127,14 +128,11 @@ def _put_first_on_path(folder: Path) -> None:
     if not folder.is_dir():
         return
     earlier = {path.parent for path, _ in _modules} - {folder}
-    for name, module in list(sys.modules.items()) if earlier else ():
+    siblings = {module.name for module in pkgutil.iter_modules([str(folder)])} if earlier else ()
+    for name, module in list(sys.modules.items()):
         top = name.partition(".")[0]
-        file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-        if any(
-            file.is_relative_to(other / sibling) and (folder / sibling).exists()
-            for other in earlier
-            for sibling in (top, f"{top}.py")
-        ):
+        file = getattr(module, "__file__", None) if top in siblings else None
+        if file and any(Path(file).with_suffix("").is_relative_to(old / top) for old in earlier):
             del sys.modules[name]
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     importlib.invalidate_caches()

@@ -124,7 +124,7 @@ def swatplus_text(dates, delimiter="   "):
     ]
     rows += [
         [
-            date.dayofyear,
+            date.day_of_year,
             date.month,
             date.day,
             date.year,

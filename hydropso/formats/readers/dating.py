@@ -42,7 +42,7 @@ def date_columns(table: Table, source: SeriesSource) -> list[int]:
         given = source.date if isinstance(source.date, list) else [source.date]
         columns = [table.find(column, "date") for column in given]
     else:
-        columns = _whole_dates(table) or _named_parts(table) or _unnamed_dates(table)
+        columns = _whole_dates(table) or _named_parts(table, source) or _unnamed_dates(table)
         if source.date_format and not columns:
             columns = [0]
         if source.start and columns:
@@ -126,10 +126,12 @@ def _part_named(name: str) -> Part | None:
     return _PART_OF.get(without_unit(name).replace(" ", "_"))
 
 
-def _named_parts(table: Table) -> list[int]:
+def _named_parts(table: Table, source: SeriesSource) -> list[int]:
+    values = None if source.column is None else table.find(source.column, "column")
     position: dict[Part | None, int] = {}
     for n, name in enumerate(table.names):
-        position.setdefault(_part_named(name), n)
+        if n != values or name.lower() not in ("mm", "min", "hr"):
+            position.setdefault(_part_named(name), n)
     if "hour" not in position and "time" in table.kinds:
         position["hour"] = table.kinds.index("time")
     columns: list[int] = []

@@ -13,6 +13,8 @@ from hydropso.formats.readers.source import SeriesSource
 from hydropso.formats.readers.values import is_gap, is_spoilt
 
 _SAMPLE_ROWS = 12
+_MOST_DETAILS = 12
+_SIGN_OF_DATA = re.compile(r"[\d*#]|inf", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*(?:-{4}|[=_]{3}))[-=_+|: ]+|```\w*")
 _UNIT = re.compile(
     r"(?!\w+ ?[(\[]).*[/^%°(\[].*|[kcm]?m[23²³]?|[cm]?[fm]s|lps|ft|feet|met(er|re)s|in|s|h|d|days?"
@@ -91,6 +93,7 @@ class Profile:
         first = next((n for n, row in enumerate(self.grid) if self._is_data(row)), None)
         if first is None:  # every row has a flaw, which will be reported in the first of them
             first = next(n for n, row in enumerate(self.grid) if self._holds_data(row))
+        first = self._below_late_header(first)
         while first > 0 and self._is_flawed_data(first - 1):
             first -= 1
         end = len(self.grid)
@@ -98,8 +101,23 @@ class Profile:
             end -= 1
         return range(first, end)
 
+    def _below_late_header(self, first: int) -> int:
+        """Pass over details such as "Start,2000-01-01", which only resemble data."""
+        is_named_above = any(map(self._names_the_column, self.grid[:first]))
+        has_met_data = False
+        for position, row in enumerate(self.grid[first : first + _MOST_DETAILS], first):
+            if len(row) != self.width:
+                continue
+            if self.width > 1 and all(self.kind(cell) == "text" for cell in row):
+                is_header = not has_met_data or (self._names_the_column(row) and not is_named_above)
+                below = range(position + 1, len(self.grid)) if is_header else ()
+                return next((n for n in below if self._is_data(self.grid[n])), first)
+            has_met_data = has_met_data or "text" not in self.kinds_at_numbers(row)
+        return first
+
     def _holds_data(self, row: list[str]) -> bool:
-        return any(self.kind(cell) in ("number", "date") for cell in row)
+        cells = filter(_SIGN_OF_DATA.search, row)
+        return any(self.kind(cell) in ("number", "date") for cell in cells)
 
     def _sample(self) -> list[list[str]]:
         """Return some rows of the table's second half, which lies beyond any heading."""

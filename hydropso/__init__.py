@@ -1,38 +1,73 @@
 """Calibrate hydrological models with particle swarms.
 
-Names are imported on first use, so that the command starts at once and `optimize` needs
-neither pandas nor matplotlib.
+The names in ``__all__``, and in that of the modules among them, are public; all else may change.
+They are imported on first use, so that the command starts at once and `optimize` needs neither
+pandas nor matplotlib.
 """
 
 import importlib
+from typing import TYPE_CHECKING
 
 from hydropso.errors import CalibrationError, HydroPSOError, InputError
 from hydropso.version import __version__
 
-_HOMES = {
-    "Executable": "hydropso.models.executable",
-    "Parameter": "hydropso.problem.parameters",
-    "Target": "hydropso.problem.targets",
-    "calibrate": "hydropso.api.calibration",
-    "lhoat": "hydropso.api.sensitivity",
-    "optimize": "hydropso.api.optimization",
-    "plot_results": "hydropso.plots.saving",
-    "read_results": "hydropso.results.reading",
-    "read_series": "hydropso.formats.series",
-    "run_job": "hydropso.job.running",
-    "verify": "hydropso.api.verification",
-}
-_MODULES = {
-    "metrics": "hydropso.metrics",
-    "plots": "hydropso.plots",
-    "study": "hydropso.study",
-    "testfunctions": "hydropso.testfunctions",
-}
+__all__ = [
+    "CalibrationError",
+    "Executable",
+    "HydroPSOError",
+    "InputError",
+    "Parameter",
+    "Target",
+    "__version__",
+    "analysis",
+    "calibrate",
+    "lhoat",
+    "metrics",
+    "optimize",
+    "plot_results",
+    "plots",
+    "read_results",
+    "read_series",
+    "run_job",
+    "study",
+    "testfunctions",
+    "verify",
+]
 
+if TYPE_CHECKING:
+    from hydropso import analysis, metrics, plots, study, testfunctions
+    from hydropso.api.calibration import calibrate
+    from hydropso.api.optimization import optimize
+    from hydropso.api.sensitivity import lhoat
+    from hydropso.api.verification import verify
+    from hydropso.formats.series import read_series
+    from hydropso.job.running import run_job
+    from hydropso.models.executable import Executable
+    from hydropso.plots.saving import plot_results
+    from hydropso.problem.parameters import Parameter
+    from hydropso.problem.targets import Target
+    from hydropso.results.reading import read_results
+else:
+    _HOMES = {
+        "Executable": "models.executable",
+        "Parameter": "problem.parameters",
+        "Target": "problem.targets",
+        "calibrate": "api.calibration",
+        "lhoat": "api.sensitivity",
+        "optimize": "api.optimization",
+        "plot_results": "plots.saving",
+        "read_results": "results.reading",
+        "read_series": "formats.series",
+        "run_job": "job.running",
+        "verify": "api.verification",
+    }
 
-def __getattr__(name: str) -> object:
-    if name in _MODULES:
-        return importlib.import_module(_MODULES[name])
-    if name in _HOMES:
-        return getattr(importlib.import_module(_HOMES[name]), name)
-    raise AttributeError(f"module 'hydropso' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(importlib.import_module(f"hydropso.{_HOMES[name]}"), name)
+        if name in __all__:
+            return importlib.import_module(f"hydropso.{name}")
+        raise AttributeError(f"module 'hydropso' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

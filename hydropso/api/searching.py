@@ -21,13 +21,13 @@ from hydropso.swarm.options import SearchOptions
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_OBJECT_KEYWORDS = ("constraints", "callback", "jac", "warm_start", "live_plot")
+OBJECT_KEYWORDS = ("constraints", "callback", "jac", "warm_start", "live_plot")
 
 
 def make_plan(problem: Problem, given: dict[str, Any], entry: Callable[..., Any]) -> SearchPlan:
     """Check the search keywords in `given`, the last that remain of a call to `entry`."""
-    objects = take(given, _OBJECT_KEYWORDS)
-    others = [*inspect.signature(entry).parameters, *Settings.model_fields, *_OBJECT_KEYWORDS]
+    objects = take(given, OBJECT_KEYWORDS)
+    others = [*inspect.signature(entry).parameters, *Settings.model_fields, *OBJECT_KEYWORDS]
     refuse_unknown(given, [*SearchOptions.model_fields, *others])
     return plan_search(problem, validate(SearchOptions, given), **objects)
 

@@ -66,6 +66,10 @@ class Period:
                 f"{self.name}: the observations have no dates, so {self} cannot be found in "
                 "them. Give them dates, or give the period as step numbers counted from 1."
             )
+        if is_dated and any(
+            isinstance(e, numbers.Integral) and not 0 < int(e) <= 9999 for e in ends
+        ):
+            raise InputError(f"{self.name}: {self} is no pair of years. Write dates as YYYY-MM-DD.")
         inside = np.ones(len(steps), bool)
         if self._first is not None:
             inside &= steps >= (self._as_span(self._first)[0] if is_dated else self._first)

@@ -246,8 +246,9 @@ class Scorer:
         for target in self.targets:
             for key, inside in target.periods.items():
                 count = int(target.scored[key].sum())
+                what = f"{target.name}, {key}" if len(target.periods) > 1 else target.name
                 lines.append(
-                    f"{target.name}, {key}: {target.span(inside)}, {count} values scored, "
+                    f"{what}: {target.span(inside)}, {count} values scored, "
                     f"{int(inside.sum()) - count} gaps masked"
                 )
             if "validation" in target.scored and np.all(list(target.scored.values()), 0).any():

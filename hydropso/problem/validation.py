@@ -16,7 +16,9 @@ KeyPath = tuple[str | int, ...]
 class Options(BaseModel):
     """Frozen options that refuse unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, protected_namespaces=()
+    )
 
 
 OptionsT = TypeVar("OptionsT", bound=BaseModel)

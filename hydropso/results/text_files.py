@@ -27,11 +27,19 @@ class TextFiles:
         self._begun: set[str] = set()
         self._last_run = self._last_iteration = 0
         self._last_best: float | None = None
+        self._was_cut_off = False
         write_logfiles(self._folder, self._study, None)
         self._write_bounds()
 
     def catch_up(self, last_run: float = math.inf, last_iteration: float = math.inf) -> None:
         """Append what was recorded since the last call, as far as it can no longer change."""
+        if self._was_cut_off:
+            return  # rows might be written twice; a resumed search writes the files anew
+        self._was_cut_off = True
+        self._append_new(last_run, last_iteration)
+        self._was_cut_off = False
+
+    def _append_new(self, last_run: float, last_iteration: float) -> None:
         if self._study["gives_series"] and not self._targets:
             self._targets = self._journal.note("targets") or []
             if not self._targets:

@@ -12,8 +12,9 @@ from typing import Any
 from hydropso.arrays import Floats
 from hydropso.results.journal import IterationRecord
 from hydropso.results.text_files import TextFiles
+from hydropso.run.batch import Batch
 from hydropso.run.callbacks import call_back
-from hydropso.run.evaluation import Batch, Evaluator
+from hydropso.run.evaluation import Evaluator
 from hydropso.run.ledger import DepartureError
 from hydropso.run.plan import SearchPlan, close_engine
 from hydropso.swarm.engine import Engine, Snapshot, Stop
@@ -53,7 +54,8 @@ class Driver:
         with self._one_thread():
             self.engine = start_engine()
         self.iteration_costs: list[Floats] = []
-        self._maxfn = plan.options.maxfn or math.inf
+        # Runs that were made under a larger budget are replayed all the same.
+        self._maxfn = max(plan.options.maxfn or math.inf, self._ledger.count_after_replay)
         self._has_barrier = plan.options.max_lead is None
         self._grid_size = self._problem.space.grid_size
         self._batches: list[Batch] = []

@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,46 +16,14 @@ from hydropso.errors import RunError
 from hydropso.models.function import FunctionModel
 from hydropso.models.model import Attempt
 from hydropso.problem.scoring import Windows
-from hydropso.results.journal import Journal, RunRecord
+from hydropso.results.journal import Journal
+from hydropso.run.batch import Batch, Task
 from hydropso.run.failures import Failures
 from hydropso.run.ledger import Known, Ledger
 from hydropso.run.problem import NOTHING, Problem, non_finite_result, target_notes
 from hydropso.run.progress import Progress
 from hydropso.run.workers import Workers, wait_briefly
 from hydropso.swarm.engine import Proposal
-
-
-@dataclass(slots=True, eq=False)
-class Batch:
-    """A proposal on its way to being told. It is done when no row is `waiting`."""
-
-    proposal: Proposal
-    values: Floats
-    costs: Floats
-    series: list[Floats | None] | None = None
-    waiting: int = 0
-    steps: Floats | None = None
-
-    def cut(self, count: int) -> None:
-        """Keep only the first `count` rows."""
-        self.proposal, self.costs = self.proposal.head(count), self.costs[:count]
-        self.series = None if self.series is None else self.series[:count]
-
-
-@dataclass(slots=True, eq=False)
-class _Task:
-    """One run, and the rows that wait for it: its own first, then repeats of its inputs."""
-
-    number: int
-    key: bytes | None
-    rows: list[tuple[Batch, int]]
-    tries: int = 0
-
-    @property
-    def values(self) -> Floats:
-        batch, row = self.rows[0]
-        values: Floats = batch.values[row]
-        return values
 
 
 class Evaluator:
@@ -79,10 +46,10 @@ class Evaluator:
         self.failures = Failures(problem, None if journal is None else journal.path.parent)
         self.best_cost = math.inf
         self._retries = retries
-        self._queued: deque[_Task] = deque()
-        self._running: dict[Future[Attempt], _Task] = {}
-        self._unfinished: dict[bytes, _Task] = {}
-        self._held: list[tuple[_Task, Attempt]] = []
+        self._queued: deque[Task] = deque()
+        self._running: dict[Future[Attempt], Task] = {}
+        self._unfinished: dict[bytes, Task] = {}
+        self._held: list[tuple[Task, Attempt]] = []
         self._function = problem.model if isinstance(problem.model, FunctionModel) else None
         self._takes_all_rows = bool(
             workers is None and self._function and self._function.vectorized
@@ -130,13 +97,13 @@ class Evaluator:
                 self._unfinished[key].rows.append((batch, row))
                 batch.waiting += 1
             elif ledger.count < last_allowed:
-                self._add_run(_Task(ledger.take_numbers(1), key, [(batch, row)]))
+                self._add_run(Task(ledger.take_numbers(1), key, [(batch, row)]))
             else:
                 batch.cut(row)
                 break
         return batch
 
-    def _add_run(self, task: _Task) -> None:
+    def _add_run(self, task: Task) -> None:
         batch, row = task.rows[0]
         batch.waiting += 1
         recorded_row = self.ledger.replay(task.number, batch.proposal.positions[row])
@@ -228,21 +195,21 @@ class Evaluator:
             batch.costs[row] = math.inf
         self.failures.has_success |= len(errors) < len(values)
         if self.journal is not None:
-            self.journal.add_runs(
-                [
-                    self._record(
-                        batch, row, Known(first + row, cost, NOTHING), seconds, errors.get(row)
-                    )
-                    for row, cost in enumerate(batch.costs.tolist())
-                ]
-            )
+            space = self.problem.space
+            records = [
+                batch.record(
+                    space, row, Known(first + row, cost, NOTHING), seconds, errors.get(row)
+                )
+                for row, cost in enumerate(batch.costs.tolist())
+            ]
+            self.journal.add_runs(records)
         if self.progress.is_on:
             feasible = True if proposal.violations is None else proposal.violations == 0
             self.best_cost = float(batch.costs.min(initial=self.best_cost, where=feasible))
         self._report()
         return batch
 
-    def _take(self, task: _Task, attempt: Attempt) -> None:
+    def _take(self, task: Task, attempt: Attempt) -> None:
         scorer = self.problem.scorer
         if scorer is not None and scorer.is_provisional and isinstance(attempt.output, Mapping):
             # With no period given, a run cannot be told from a short one until others are seen.
@@ -263,7 +230,7 @@ class Evaluator:
         series = None if scorer is None else simulated
         self._finish(task, Known(task.number, cost, scores), attempt.seconds, None, series)
 
-    def _take_failure(self, task: _Task, attempt: Attempt, error: RunError) -> None:
+    def _take_failure(self, task: Task, attempt: Attempt, error: RunError) -> None:
         if task.tries < self._retries:
             task.tries += 1
             self._queued.appendleft(task)
@@ -299,7 +266,7 @@ class Evaluator:
 
     def _finish(
         self,
-        task: _Task,
+        task: Task,
         known: Known,
         seconds: float,
         error: RunError | None,
@@ -307,13 +274,14 @@ class Evaluator:
     ) -> None:
         batch, row = task.rows[0]
         if self.journal is not None:
-            self.journal.add_runs([self._record(batch, row, known, seconds, error, simulated)])
+            record = batch.record(self.problem.space, row, known, seconds, error, simulated)
+            self.journal.add_runs([record])
         violations = batch.proposal.violations
         if known.cost < self.best_cost and (violations is None or not violations[row]):
             self.best_cost = known.cost
         self._answer(task, known, simulated)
 
-    def _answer(self, task: _Task, known: Known, simulated: Floats | None) -> None:
+    def _answer(self, task: Task, known: Known, simulated: Floats | None) -> None:
         if task.key is not None:
             self.ledger.known[task.key] = known
             self._unfinished.pop(task.key, None)
@@ -324,31 +292,3 @@ class Evaluator:
         batch, row = task.rows[0]
         if simulated is not None and batch.series is not None and self.problem.scorer is not None:
             batch.series[row] = self.problem.scorer.fitted(simulated)
-
-    def _record(
-        self,
-        batch: Batch,
-        row: int,
-        known: Known,
-        seconds: float,
-        error: RunError | None,
-        simulated: Floats | None = None,
-    ) -> RunRecord:
-        iteration, particles, positions, velocities, violations = batch.proposal
-        if batch.steps is None:
-            batch.steps = self.problem.space.to_steps(positions, velocities)
-        return RunRecord(
-            known.number,
-            int(iteration),
-            int(particles[row]) + 1,
-            known.cost,
-            0.0 if violations is None else float(violations[row]),
-            seconds,
-            positions[row],
-            batch.values[row],
-            batch.steps[row],
-            known.scores,
-            None if error is None else error.cause,
-            None if error is None else error.detail,
-            simulated,
-        )

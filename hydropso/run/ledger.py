@@ -55,6 +55,11 @@ class Ledger:
         """Whether recorded runs remain to be proposed."""
         return bool(self._to_replay)
 
+    @property
+    def count_after_replay(self) -> int:
+        """What `count` will be once the last recorded run has been proposed."""
+        return self.count + max(self._to_replay, default=self.last_number) - self.last_number
+
     def take_numbers(self, count: int) -> int:
         """Reserve `count` numbers, or give them back if negative; return the first."""
         self.count += count

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +13,12 @@ from hydropso.arrays import Floats
 from hydropso.errors import InputError
 from hydropso.run.problem import Problem, digest
 from hydropso.swarm.engine import Engine, Landscape
-from hydropso.swarm.options import SearchOptions
+from hydropso.swarm.options import DEFAULT_MAXIT, SearchOptions
 from hydropso.swarm.search import start_search
 
 # They say only when to stop, so a folder may be resumed with others.
-_LIMITS = {"maxit", "maxfn", "maxtime", "abstol", "reltol", "patience", "stop"}
+_BUDGETS = ("maxit", "maxfn", "maxtime")
+_LIMITS = {*_BUDGETS, "abstol", "reltol", "patience", "stop"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,16 @@ class SearchPlan:
     def limits(self) -> dict[str, Any]:
         """Return the options that say when to stop."""
         return {key: value for key, value in self.given_options().items() if key in _LIMITS}
+
+    def goes_beyond(self, limits: dict[str, Any]) -> bool:
+        """Whether a search that ended under `limits` may have further to go under ours."""
+        ours, theirs = self.limits(), dict(limits)
+        if not any(key in ours for key in _BUDGETS):
+            ours["maxit"] = DEFAULT_MAXIT
+        if not any(key in theirs for key in _BUDGETS):
+            theirs["maxit"] = DEFAULT_MAXIT
+        is_larger = [ours.pop(key, math.inf) > theirs.pop(key, math.inf) for key in _BUDGETS]
+        return any(is_larger) or ours != theirs
 
     def identity(self, problem: Problem) -> dict[str, dict[str, Any]]:
         """Describe what must be unchanged to resume. The seed is compared apart, if given."""

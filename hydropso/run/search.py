@@ -69,7 +69,7 @@ def run_search(problem: Problem, plan: SearchPlan, settings: Settings) -> Outcom
 
 
 def _is_final(ending: EndingNote, plan: SearchPlan, journal: Journal) -> bool:
-    return ending["convergence"] != CALLBACK.code and journal.note("limits") == plan.limits()
+    return ending["convergence"] != CALLBACK.code and not plan.goes_beyond(journal.note("limits"))
 
 
 def _take_over(journal: Journal) -> None:
@@ -95,6 +95,10 @@ def _search(sitting: Sitting, plan: SearchPlan, seed: int) -> Outcome:
         swarm = driver.engine.snapshot()
         driver.record(swarm)
         ending, best = describe_ending(plan, evaluator, driver, swarm, stop)
+    except KeyboardInterrupt:
+        if files is not None and not evaluator.ledger.is_replaying:
+            files.catch_up()
+        raise
     finally:
         close_engine(driver.engine)
     if journal is None or files is None:

@@ -10,6 +10,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hydropso.errors import CalibrationError, RunError
 from hydropso.models.fingerprint import fingerprint
 from hydropso.models.function import FunctionModel
@@ -121,25 +123,29 @@ def _take_up(sitting: Sitting, journal: Journal) -> None:
 
 
 def _check_same_function(sitting: Sitting, model: FunctionModel, journal: Journal) -> None:
-    """Tell a harmless edit of a function from a real one, by repeating a recorded run."""
+    """Tell a harmless edit of a function from a real one, by repeating two recorded runs.
+
+    One is the best. As that may be a special point, such as 0, the other is a drawn one.
+    """
     recorded = journal.runs()
-    if None not in recorded.cause:
+    if (best := recorded.best_row()) is None:
         return
-    row = recorded.cause.index(None)
-    values, before = recorded.parameters[row], float(recorded.cost[row])
-    workers = sitting.workers()
-    attempt = model.run(values) if workers is None else run_each(workers, [values])[0]
-    try:
-        cost = sitting.problem.score(attempt).cost
-    except RunError:
-        cost = math.nan
-    if not math.isclose(cost, before, rel_tol=1e-9):
-        sign = -1 if sitting.problem.maximize else 1
-        change = (
-            f"the function {model.description} has changed: run {recorded.number[row]} scored "
-            f"{sign * before:.10g}, and now scores {sign * cost:.10g}"
-        )
-        raise changed_problem(journal.path.parent, [change])
+    worked = np.flatnonzero(np.isfinite(recorded.cost))
+    drawn = int(worked[recorded.iteration[worked] == recorded.iteration[worked[0]]][-1])
+    sign, workers = -1 if sitting.problem.maximize else 1, sitting.workers()
+    for row in sorted({drawn, best}):
+        values, before = recorded.parameters[row], float(recorded.cost[row])
+        attempt = model.run(values) if workers is None else run_each(workers, [values])[0]
+        try:
+            cost = sitting.problem.score(attempt).cost
+        except RunError:
+            cost = math.nan
+        if not math.isclose(cost, before, rel_tol=1e-9):
+            change = (
+                f"the function {model.description} has changed: run {recorded.number[row]} scored "
+                f"{sign * before:.10g}, and now scores {sign * cost:.10g}"
+            )
+            raise changed_problem(journal.path.parent, [change])
 
 
 @contextmanager

@@ -42,9 +42,7 @@ def test_blank_and_absent_observations_are_both_counted_as_gaps():
     gappy = OBSERVED.drop(DAYS[40:45])
     gappy.iloc[3:6] = np.nan
     scorer = Scorer({"flow": Target(gappy)}, (2000, 2000))
-    assert scorer.summary() == [
-        "flow, calibration: 2000-01-01 to 2000-12-31, 358 values scored, 8 gaps masked"
-    ]
+    assert scorer.summary() == ["flow: 2000-01-01 to 2000-12-31, 358 values scored, 8 gaps masked"]
     assert -scorer.score(as_named_series(SIMULATED)).cost == pytest.approx(
         nse(SIMULATED, gappy.loc["2000"])
     )
@@ -163,6 +161,7 @@ def test_output_that_cannot_be_trusted_is_a_failed_run(simulated, cause, is_setu
         (OBSERVED, (2001, 2000), "starts after it ends"),
         (OBSERVED, ("01/02/2000", "2001"), "Write it as YYYY-MM-DD"),
         (OBSERVED, ("2000-02-30", "2001"), "Write it as YYYY-MM-DD"),
+        (OBSERVED, (2000, 36891), "no pair of years"),
         (OBSERVED, "2000", "expected a first and a last date"),
         (OBSERVED.to_numpy(), ("2000-01-01", "2001-01-01"), "have no dates"),
         (pd.concat([OBSERVED, OBSERVED[:1]]), None, "2000-01-01 occurs twice"),

@@ -98,7 +98,11 @@ def test_the_result_is_the_local_one_although_the_folder_is_gone_and_a_worker_ki
 
 
 def listening_addresses():
-    family = [psutil.Process(), *psutil.Process().children(True)]
+    """Of this process and its descendants, other than those of the `dask` fixture."""
+    family = [psutil.Process()]
+    for child in filter(lambda child: toy.is_running(child.pid), family[0].children()):
+        if "distributed.cli" not in " ".join(child.cmdline()):
+            family += [child, *child.children(True)]
     return {
         connection.laddr
         for process in family

@@ -73,10 +73,13 @@ def test_a_finished_search_is_returned_and_a_larger_budget_continues_it(tmp_path
     assert tables(tmp_path / "a") == tables(tmp_path / "b")
 
 
-def test_a_smaller_budget_loses_nothing(tmp_path):
-    first = fit(Counted(), maxfn=40, out_dir=tmp_path)
-    again = fit(Counted(interrupt_at=0), maxfn=10, out_dir=tmp_path)
-    assert (again.fun, again.nfev) == (first.fun, 40)
+def test_a_smaller_budget_loses_neither_runs_nor_repeatability(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        fit(Counted(30), maxfn=60, out_dir=tmp_path)
+    assert len((tmp_path / "Particles.txt").read_text().splitlines()) == 1 + 30
+    for budget in (20, 10):
+        assert fit(Counted(interrupt_at=0), maxfn=budget, out_dir=tmp_path).nfev == 30
+    assert repr(fit(Counted(), maxfn=60, out_dir=tmp_path)) == repr(fit(Counted(), maxfn=60))
 
 
 @pytest.mark.parametrize("method", ["spso2011", "guided"])
@@ -112,7 +115,7 @@ def test_a_search_that_cannot_be_replayed_goes_on_from_its_runs(tmp_path, caplog
         ({"seed": 2}, "seed was 1, and is now 2"),
         ({"method": "guided"}, "method was"),
         ({"constraints": "peak <= time"}, "constraints is new"),
-        ({"model": lambda values: toy.dated(values) + 0.01}, "run 1 scored"),
+        ({"model": lambda values: toy.dated(values) + 0.01}, "has changed: run"),
     ],
 )
 def test_another_problem_is_refused_by_name(tmp_path, change, words):
@@ -131,6 +134,13 @@ def test_an_edit_that_leaves_a_function_the_same_is_accepted(tmp_path):
     fit(toy.dated, out_dir=tmp_path)
     result = fit(lambda values: toy.dated(values), out_dir=tmp_path, maxfn=20)
     assert result.fun == fit(toy.dated, maxfn=20).fun
+
+
+def test_a_changed_function_is_noticed_although_it_agrees_at_the_best_point(tmp_path):
+    keywords = {"par": [0], "maxit": 2, "out_dir": tmp_path, "progress": False}
+    hydropso.optimize(lambda x: x[0] ** 2, [0], [1], **keywords)
+    with pytest.raises(InputError, match="has changed"):
+        hydropso.optimize(lambda x: x[0] ** 2 - x[0], [0], [1], **keywords)
 
 
 def test_a_changed_model_file_is_named_but_logs_and_results_are_no_change(tmp_path):

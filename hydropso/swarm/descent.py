@@ -36,14 +36,20 @@ def _is_feasible(points: Floats, landscape: Landscape) -> Booleans:
 
 
 class Descent:
-    """Minimise over the continuous axes from `start`, whose cost is known.
+    """Minimise over the continuous axes from `start`.
 
     A point that may not be run stands for the nearest one that may: inside the box, and feasible
     unless SLSQP is free to run it. Whoever evaluates keeps the best point and the budget.
+    `known` maps points' bytes to costs; it is added to, and those points are not run again.
     """
 
     def __init__(
-        self, plan: Plan, landscape: Landscape, start: Floats, cost: float, evaluate: Evaluate
+        self,
+        plan: Plan,
+        landscape: Landscape,
+        start: Floats,
+        known: dict[bytes, float],
+        evaluate: Evaluate,
     ) -> None:
         self._plan, self._landscape, self._start, self._evaluate = plan, landscape, start, evaluate
         self._free = ~landscape.is_integer
@@ -53,7 +59,7 @@ class Descent:
         self._repairs = landscape.constraints is not None and not (
             self._is_slsqp and landscape.runs_infeasible
         )
-        self._known = {start.tobytes(): cost} if math.isfinite(cost) else {}
+        self._known = known
         self._origin, self._scale, self._worst = 0.0, 1.0, 0.0
         self._last_slope: tuple[bytes, Floats] = (b"", start)
 

@@ -72,11 +72,9 @@ class Dominance(Memory):
     def remember(self, rows: slice, positions: Floats, costs: Floats) -> bool:
         """Take the results of `rows`, and tell whether the swarm's best has improved."""
         violations = self.arrived_violations[rows]
-        if self._runs_infeasible:
-            # The answer needs a value, so only a point that was run can become the best.
-            eligible = np.where(np.isinf(costs), np.inf, violations)
-        else:
-            eligible = violations
+        # The answer needs a value, unless it is a point that may not be run.
+        lacks_value = np.isinf(costs) & ((violations == 0) | self._runs_infeasible)
+        eligible = np.where(lacks_value, np.inf, violations)
         row = int(np.lexsort((costs, eligible))[0])
         has_improved = bool((eligible[row], costs[row]) < (self.best_violation, self.best_cost))
         has_improved &= math.isfinite(eligible[row])

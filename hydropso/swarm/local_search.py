@@ -104,6 +104,7 @@ class Polished:
         self._must_check = settings.check_gradients and landscape.gradient is not None
         self._excursion: _Excursion | None = None
         self._plan: Plan | None = None
+        self._known: dict[bytes, float] = {}
         self._polished = self._finished = _UNPOLISHED
         self._swarm_runs = self._local_runs = self._searches = self._outstanding = 0
         self._has_iterated = False
@@ -229,10 +230,15 @@ class Polished:
             self._plan = None
             return True
         self._searches += 1
+        # A search from where the last one began or ended can use its points.
+        if start.tobytes() not in self._known:
+            self._known = {start.tobytes(): cost} if math.isfinite(cost) else {}
         self._plan = plan
         runs = plan.maxfn if plan is self._after else min(plan.maxfn, self._spare_runs)
         self._excursion = _Excursion(
-            lambda run: Descent(plan, landscape, start, cost, run).run(), runs, self._standing
+            lambda run: Descent(plan, landscape, start, self._known, run).run(),
+            runs,
+            self._standing,
         )
         return True
 

@@ -18,6 +18,7 @@ from hydropso.swarm.memory import Memory
 from hydropso.swarm.moves import constriction_factor
 from hydropso.swarm.option_groups import ConstraintHandling, Schedule
 from hydropso.swarm.options import SearchOptions
+from hydropso.swarm.repair import repair
 from hydropso.swarm.schedules import Given, first_value
 from hydropso.swarm.starts import sample
 from hydropso.swarm.topologies import Topology
@@ -113,7 +114,10 @@ def make_flock(
         size += group(options.subswarm, option_groups.Subswarm).npart
     design = options.start or "random"
     positions = sample(design, (size, landscape.dimension), rng)
-    positions[: len(landscape.guesses)] = landscape.guesses
+    guesses = landscape.guesses
+    if landscape.constraints is not None and not landscape.runs_infeasible:
+        guesses = repair(guesses, landscape.constraints, landscape)
+    positions[: len(guesses)] = guesses
     memory = Memory(positions)
     if landscape.constraints is not None:
         memory = make_memory(positions, landscape.constraints, handling, landscape.runs_infeasible)

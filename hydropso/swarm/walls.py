@@ -29,8 +29,9 @@ class Wall:
 
     def clip(self, positions: Floats) -> Floats:
         """Return the nearest points within the walls."""
-        inside = np.maximum(positions, self.lower)
-        return np.minimum(inside, self.upper, out=inside)
+        inside: Floats = np.maximum(positions, self.lower)
+        np.minimum(inside, self.upper, out=inside)
+        return inside
 
     def contains(self, positions: Floats) -> Booleans:
         """Tell for each point whether it is within the walls."""

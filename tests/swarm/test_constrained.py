@@ -94,6 +94,15 @@ def test_the_search_for_feasibility_alone_runs_one_feasible_point():
     assert (result.convergence, result.success, result.nfev) == (11, True, 1)
 
 
+def test_the_search_for_feasibility_goes_on_after_a_failed_run():
+    where = landscape(2, "a >= b", runs_infeasible=False)
+    engine = start(where, constraint_handling="feasibility")
+    step(engine, lambda x: np.full(len(x), np.inf))
+    assert engine.stop is None
+    run = step(engine)
+    assert (engine.stop.code, engine.best_cost) == (11, bowl(run.positions).item())
+
+
 def test_a_failed_run_is_no_answer_however_feasible():
     result = solve(
         lambda x: np.nan if x[0] > 0.5 else bowl(x),
@@ -129,6 +138,12 @@ def test_a_calibration_runs_no_infeasible_point(constraint, local_search):
     }[constraint]
     assert excess.max() <= 1.01e-6
     assert result.x == pytest.approx(best, abs=0.005 if local_search == "slsqp" else 0.1)
+
+
+@pytest.mark.parametrize(("runs_infeasible", "first"), [(True, [0.2, 0.6]), (False, [0.4, 0.4])])
+def test_an_infeasible_guess_is_moved_only_if_it_may_not_be_run(runs_infeasible, first):
+    where = landscape(2, "a >= b", par=[0.2, 0.6], runs_infeasible=runs_infeasible)
+    assert start(where).ask().positions[0] == pytest.approx(first)
 
 
 def test_handling_that_cannot_apply_is_refused():

@@ -203,7 +203,7 @@ def test_gbest_comes_first_if_asked():
 @pytest.mark.parametrize("design", ["lhs", "sobol"])
 def test_even_designs_put_one_point_in_each_stratum(design):
     points = sample(design, (16, 3), np.random.default_rng(1))
-    assert (np.sort((points * 16).astype(int), axis=0).T == np.arange(16)).all()
+    assert (np.arange(16) == np.sort((points * 16).astype(int), axis=0).T).all()
 
 
 def test_start_velocities():

@@ -67,6 +67,13 @@ def test_a_looser_tolerance_ends_sooner(name):
     assert runs(0.1) < runs(1e-12)
 
 
+def test_the_last_search_does_not_retrace_the_one_before():
+    options = {"par": [0.3] * 3, "npart": 1, "maxit": 2, "local_search": "nelder-mead"}
+    result = solve(bowl, *BOX, start_velocity="zero", **options)
+    assert result.counters["local_searches"] == 2
+    assert len(np.unique(result.seen[1:], axis=0)) == result.nfev - 1
+
+
 def test_reaching_abstol_ends_a_local_search_at_once():
     result = solve(rosen, *BOX, abstol=1e-3, local_search="nelder-mead")
     assert result.convergence == 0

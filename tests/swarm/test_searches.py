@@ -77,7 +77,7 @@ def test_what_holds_for_every_combination(drawn):
     mirrored = solve(lambda x: -rugged(x), LOWER, UPPER, maximize=True, **options)
     assert np.array_equal(mirrored.seen, result.seen)
     assert mirrored.fun == -result.fun
-    with pytest.raises(HydroPSOError, match="non-finite|nan"):
+    with pytest.raises(HydroPSOError, match="non-finite"):
         solve(lambda x: np.nan, LOWER, UPPER, **options)
 
 

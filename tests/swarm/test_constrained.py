@@ -66,14 +66,15 @@ def test_without_a_feasible_point_the_least_infeasible_is_returned(handling):
 
 def test_a_swarm_that_settles_on_an_infeasible_point_starts_again():
     def trap(x):  # least violated at 0.2, but met only near 0.93
-        return -1.0 if abs(x[0] - 0.93) < 0.02 else 1 + (x[0] - 0.2) ** 2
+        return -1.0 if abs(x[0] - 0.93) < 0.05 else 1 + (x[0] - 0.2) ** 2
 
     options = {"method": "canonical", "inertia": 0.4, "c1": 1, "c2": 1, "npart": 5, "abstol": 1}
     result = solve(
         bowl,
         *([0], [1]),
         constraints=NonlinearConstraint(trap, -np.inf, 0),
-        constraint_handling={"repair": False},
+        par=np.linspace(0.1, 0.3, 5)[:, None],
+        start_velocity="zero",
         **options,
     )
     assert result.success

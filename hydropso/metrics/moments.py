@@ -36,12 +36,25 @@ def _correlation_and_spread(m: Moments) -> tuple[Any, Any]:
     return (1 + m.covariance / m.variance) / spread, spread
 
 
-def _kge(m: Moments, by_variation: bool = False, bias_unit: float | None = None) -> Any:
+def _kge_parts(m: Moments, by_variation: bool = False, bias_unit: float | None = None) -> Any:
     correlation, spread = _correlation_and_spread(m)
     bias = m.bias / (bias_unit or m.mean)
     if by_variation:
         spread = spread / (1 + bias)
-    return 1 - np.sqrt((correlation - 1) ** 2 + (spread - 1) ** 2 + bias**2)
+    return np.array([correlation - 1, spread - 1, bias])
+
+
+KGE_PARTS: dict[str, Callable[[Moments], Floats]] = {
+    "kge": _kge_parts,
+    "kge2009": _kge_parts,
+    "kge2012": lambda m: _kge_parts(m, by_variation=True),
+    "kge2021": lambda m: _kge_parts(m, bias_unit=m.sample_deviation),
+}
+"""The errors in correlation, variability and bias. A KGE is 1 minus their length."""
+
+
+def _kge(parts: Callable[[Moments], Floats]) -> Callable[[Moments], Floats]:
+    return lambda m: 1 - np.sqrt((parts(m) ** 2).sum(axis=0))
 
 
 def _br2(m: Moments) -> Any:
@@ -51,10 +64,7 @@ def _br2(m: Moments) -> Any:
 
 MOMENT_FORMULAS: dict[str, Callable[[Moments], Floats]] = {
     "nse": lambda m: 1 - m.mse / m.variance,
-    "kge": _kge,
-    "kge2009": _kge,
-    "kge2012": lambda m: _kge(m, by_variation=True),
-    "kge2021": lambda m: _kge(m, bias_unit=m.sample_deviation),
+    **{name: _kge(parts) for name, parts in KGE_PARTS.items()},
     "r": lambda m: _correlation_and_spread(m)[0],
     "r2": lambda m: _correlation_and_spread(m)[0] ** 2,
     "br2": _br2,

@@ -8,9 +8,17 @@ import numpy as np
 
 from hydropso.arrays import Floats
 from hydropso.errors import RunError
-from hydropso.metrics.moments import MOMENT_FORMULAS, Moments
+from hydropso.metrics.moments import KGE_PARTS, MOMENT_FORMULAS, Moments
 from hydropso.problem.criterion import Criterion
 from hydropso.problem.objective import SeriesObjective, Term
+
+
+class Expansion(NamedTuple):
+    """A loss, with its gradient and its Gauss-Newton Hessian by the position."""
+
+    loss: float
+    gradient: Floats
+    hessian: Floats
 
 
 class Channel:
@@ -24,6 +32,7 @@ class Channel:
         self.criterion = half or term.criterion
         self.weight = term.weight / 2 if self._is_half else term.weight
         self.formula = MOMENT_FORMULAS.get(self.criterion.name or "")
+        self.kge_parts = KGE_PARTS.get(self.criterion.name or "")
         reference = self.criterion.reference
         self.centred = reference - reference.mean()
         self.facts = len(reference), reference.mean(), reference.var(), float(np.ptp(reference))
@@ -69,14 +78,32 @@ class Blend(NamedTuple):
 
     def loss(self, weights: Floats) -> Floats:
         """Return the weighted loss of each mixture (mixtures, runs); NaN where undefined."""
-        criterion = self.channel.criterion
-        if self.channel.formula is not None:
-            mse = np.maximum(np.einsum("ij,ij->i", weights @ self.gram, weights), 0)
-            moments = weights @ self.biases, weights @ self.covariances, mse
-            scores = self.channel.formula(Moments(*moments, *self.channel.facts))
-        else:
-            scores = self._score_series(weights)
-        return self.channel.weight * criterion.loss(scores)
+        formula = self.channel.formula
+        scores = formula(self._moments(weights)) if formula else self._score_series(weights)
+        return self.channel.weight * self.channel.criterion.loss(scores)
+
+    def expand(self, weights: Floats, slopes: Floats, radius: float) -> Expansion:
+        """Expand the loss to second order, given d(weights)/d(position) as `slopes`."""
+        # Metrics on ranks or absolute values show their slope only over some distance.
+        nudge = radius * (1e-5 if self.errors is None else 3e-3)
+        nudged = np.vstack([weights, weights + nudge * slopes])
+        squares = slopes @ self.gram @ slopes.T
+        if self.channel.kge_parts is None:
+            losses = self.loss(np.vstack([nudged, weights / 2]))
+            scale = quadratic_scale(losses[0], losses[-1], float(weights @ self.gram @ weights))
+            return Expansion(losses[0], (losses[1:-1] - losses[0]) / nudge, 2 * scale * squares)
+        moments = self._moments(nudged)
+        parts = self.channel.kge_parts(moments)
+        here, changes = parts[:, 0], (parts[:, 1:] - parts[:, :1]) / nudge
+        length = np.sqrt(here @ here)
+        # The error in correlation is itself nearly a sum of squares, and so bends.
+        hessian = changes.T @ changes + abs(here[0]) / moments.variance * squares
+        scale = self.channel.weight / length
+        return Expansion(self.channel.weight * length, scale * here @ changes, scale * hessian)
+
+    def _moments(self, weights: Floats) -> Moments:
+        mse = np.maximum(np.einsum("ij,ij->i", weights @ self.gram, weights), 0)
+        return Moments(weights @ self.biases, weights @ self.covariances, mse, *self.channel.facts)
 
     def _score_series(self, weights: Floats) -> Floats:
         assert self.errors is not None
@@ -91,3 +118,8 @@ class Blend(NamedTuple):
             return criterion.score_prepared(series)
         except RunError:
             return np.full(len(weights), np.nan)
+
+
+def quadratic_scale(loss: float, halved_loss: float, mse: float) -> float:
+    """Return the loss per unit of squared error, judged by what halving the errors would gain."""
+    return abs(loss - halved_loss) / (0.75 * mse)

@@ -9,8 +9,9 @@ from hydropso.swarm.guided.emulator import Emulator
 from hydropso.swarm.guided.quadratic import HalfSpaces, minimise_quadratic
 
 MOST_STEPS = 6
+REGN = True
 SETTLED = 0.02
-TETHER = 0.05
+TETHER = 0.2
 _LENGTHS = np.array([2, 1, 0.5, 0.2, 0.05])
 
 
@@ -24,13 +25,12 @@ def descend(
     """
     region = HalfSpaces.box(*box).within(cuts)
     position, weights = start, emulator.weights(start[None])[0]
-    first_loss, gradient, slopes = _loss_and_gradient(emulator, position, weights, radius)
-    hessian: Floats = 2 * slopes @ emulator.metric @ slopes.T
-    tether = TETHER * np.abs(gradient).mean() / radius + 1e-9 * np.trace(hessian) / len(start)
+    first_loss, gradient, hessian = emulator.expand(position, weights, radius)
+    tether = _tether(gradient, hessian, radius)
     if not 0 < tether < np.inf:
         return start
-    hessian += tether * np.eye(len(start))
-    loss = first_loss
+    stiffness = tether * np.eye(len(start))
+    loss, hessian = first_loss, hessian + stiffness
     for steps_left in reversed(range(MOST_STEPS)):
         direction = minimise_quadratic(hessian, gradient, region.seen_from(position))
         if direction is None:
@@ -49,21 +49,20 @@ def descend(
         position, weights, loss = tried[best], tried_weights[best], losses[best]
         if gain < SETTLED * (first_loss - loss) or not steps_left:
             break
-        previous = gradient
-        gradient = _loss_and_gradient(emulator, position, weights, radius)[1]
-        gradient += tether * (position - start)
-        hessian = _updated(hessian, step, gradient - previous)
+        here = emulator.expand(position, weights, radius)
+        previous, gradient = gradient, here.gradient + tether * (position - start)
+        if emulator.is_smooth and REGN:
+            hessian = here.hessian + stiffness
+        else:
+            hessian = _updated(hessian, step, gradient - previous)
     return position
 
 
-def _loss_and_gradient(
-    emulator: Emulator, position: Floats, weights: Floats, radius: float
-) -> tuple[float, Floats, Floats]:
-    """Return the loss, its gradient, and the slopes of the weights."""
-    slopes = emulator.weight_slopes(position)
-    nudge = radius * (1e-4 if emulator.is_smooth else 1e-2)
-    losses = emulator.loss(np.vstack([weights, weights + nudge * slopes]))
-    return float(losses[0]), (losses[1:] - losses[0]) / nudge, slopes
+def _tether(gradient: Floats, hessian: Floats, radius: float) -> float:
+    """Return a stiffness at which a full step costs a little of what a typical axis can gain."""
+    slopes, bends = np.abs(gradient), np.diag(hessian) + 1e-300
+    gains = slopes * np.minimum(radius, slopes / bends)
+    return float(TETHER * gains.mean() / radius**2 + 1e-10 * bends.mean())
 
 
 def _updated(hessian: Floats, step: Floats, change: Floats) -> Floats:

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from hydropso.arrays import Floats
 from hydropso.swarm.guided.archive import Archive
-from hydropso.swarm.guided.blend import Blend
+from hydropso.swarm.guided.blend import Blend, Expansion, quadratic_scale
 
 NEIGHBOURS_PER_AXIS = 3
 PRIOR_PULL = 0.01
@@ -64,10 +64,8 @@ class Emulator:
     ----------
     neighbours
         The positions of the runs that it rests on.
-    metric
-        The loss of weights w is roughly ``w @ metric @ w``.
     is_smooth
-        False if a metric may have corners or jumps, as one on ranks has.
+        Whether every metric is a known function of the errors' moments.
     """
 
     def __init__(self, archive: Archive, centre: Floats, scales: Scales) -> None:
@@ -75,7 +73,7 @@ class Emulator:
         slots = archive.nearest(centre, neighbour_count(len(centre)), stretch)
         self.neighbours = archive.positions[slots]
         self._blends = archive.blends(slots)
-        self.metric: Floats = np.sum([_as_quadratic(blend) for blend in self._blends], axis=0)
+        self._gram = np.sum([_as_quadratic(blend) for blend in self._blends], axis=0)
         self.is_smooth = all(blend.errors is None for blend in self._blends)
         self._centre = centre
         offsets = self.neighbours - centre
@@ -102,6 +100,12 @@ class Emulator:
         """Return the cost, but for a constant, of each row of weights; NaN where undefined."""
         return np.asarray(sum(blend.loss(weights) for blend in self._blends))
 
+    def expand(self, position: Floats, weights: Floats, radius: float) -> Expansion:
+        """Expand the loss to second order at a position, whose weights are given."""
+        slopes = self.weight_slopes(position)
+        parts = [blend.expand(weights, slopes, radius) for blend in self._blends]
+        return Expansion._make(map(sum, zip(*parts, strict=True)))
+
     def _matern(self, bent: Floats) -> tuple[Floats, Floats]:
         """Return the Matérn covariance with each neighbour, and its exponential factor."""
         squares = (bent**2).sum(axis=1)[:, None] + self._bent_squares - 2 * bent @ self._bent.T
@@ -122,7 +126,7 @@ class Emulator:
         self._mean_weights = sums / sums.sum()
         self._precision = precision = inverse - np.outer(sums, self._mean_weights)
 
-        misfit = precision @ self.metric
+        misfit = precision @ self._gram
         variance = np.trace(misfit) / (len(offsets) - 1)
         by_covariance = misfit @ precision / variance - precision
         by_distance = by_covariance * decay
@@ -146,5 +150,5 @@ def _as_quadratic(blend: Blend) -> Floats:
     weights = np.zeros((2, len(blend.gram)))
     weights[:, 0] = 1, 0.5
     whole, halved = blend.loss(weights)
-    scale = abs(whole - halved) / (0.75 * blend.gram[0, 0])
+    scale = quadratic_scale(whole, halved, blend.gram[0, 0])
     return np.asarray(blend.gram * (scale if 0 < scale < np.inf else 1 / np.trace(blend.gram)))

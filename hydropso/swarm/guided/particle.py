@@ -19,6 +19,9 @@ GROWTH, SHRINKAGE = 1.5, 0.75
 STEP_NOISE, PROBE_NOISE = 0.04, 0.12
 JUMP_WIDTH, JUMP_RADIUS, JUMP_AXES = 0.25, 0.1, 2
 FENCE_SHARE = 0.8
+NOISE_COST = 0.2
+BYSTEP = 1
+_NOISE_SIZES = np.array([1, 0.4, 0.15, 0.05])
 
 Move = Literal["given", "birth", "step", "probe", "jump"]
 
@@ -60,11 +63,12 @@ class Particle:
     def learn(self, trial: Trial, cost: float) -> None:
         """Take the cost of one of its points."""
         if cost < self.cost:
+            length = float(np.abs(trial.position - self.position).max()) if BYSTEP else trial.radius
             self.position, self.cost = trial.position, cost
             if trial.move == "jump":
                 self.radius = max(self.radius, trial.radius / 2)
             elif trial.move != "birth":
-                self.radius = min(max(trial.radius * GROWTH, self.radius * SHRINKAGE), MOST_RADIUS)
+                self.radius = min(max(length * GROWTH, self.radius * SHRINKAGE), MOST_RADIUS)
         elif trial.move == "step":
             self.radius = max(self.radius * SHRINKAGE, LEAST_RADIUS)
         self.history.append(self.cost)
@@ -97,7 +101,16 @@ class Pilot:
         best = self._best_within(
             particle, particle.position, np.full(len(self._whole_steps), radius)
         )
-        return Trial(self._shaken(best, STEP_NOISE * radius), "step", particle, radius)
+        # Of several sizes of noise, take the largest that leaves most of the predicted gain.
+        noise = self._shaken(best, STEP_NOISE * radius) - best
+        options = (best + _NOISE_SIZES[:, None] * noise).clip(*self._walls)
+        emulator = self.emulator(particle)
+        here, there, *losses = emulator.loss(
+            emulator.weights(np.vstack([particle.position, best, options]))
+        )
+        is_harmless = np.array(losses) <= there + NOISE_COST * (here - there)
+        is_harmless[-1] = True
+        return Trial(options[is_harmless.argmax()], "step", particle, radius)
 
     def probe(self, particle: Particle) -> Trial:
         """Step with another radius and more noise, which teaches the emulator."""

@@ -45,7 +45,7 @@ def is_efficiency(sample: Sample) -> bool:
 def score_window(sample: Sample, rows: Integers) -> ScoreWindow:
     """Choose an axis for the runs in `rows`, so that a few dreadful ones do not flatten it."""
     record = sample.record
-    costs = record.costs[rows]
+    costs = _without_penalties(record.costs[rows])
     best, worst = float(costs.min()), float(costs.max())
     if not record.maximize and best >= 0 and (positive := costs[costs > 0]).size:
         typical = max(float(np.median(costs)), _starting_cost(record))
@@ -65,7 +65,14 @@ def _starting_cost(record: Record) -> float:
     """Return the median cost of the first runs, which are spread over the ranges."""
     worked = ~np.isnan(record.scores)
     count = max(10, int((record.iterations[worked] == record.iterations[worked][0]).sum()))
-    return float(np.median(record.costs[worked][:count]))
+    return float(np.median(_without_penalties(record.costs[worked])[:count]))
+
+
+def _without_penalties(costs: Floats) -> Floats:
+    """Drop the huge cost, such as 1e30, that some functions give to whatever they reject."""
+    ordinary = costs[costs < min(costs.max(), 1e200)]
+    is_penalty = len(ordinary) and costs.max() / 1e3 > max(np.abs(ordinary).max(), 1)
+    return ordinary if is_penalty else np.minimum(costs, 1e200)
 
 
 def best_so_far(record: Record) -> Floats:
@@ -152,5 +159,6 @@ def score_classes(sample: Sample) -> Floats:
     """
     costs = sample.record.costs[sample.rows]
     apart = np.append(costs.min(), costs[costs > costs.min() + tolerance(sample) / 10])
-    edges = np.quantile(apart if len(apart) > 20 else costs, [0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
+    shares = [0, 0.03, 0.1, 0.25, 0.5, 0.75, 1]
+    edges = np.quantile(apart if len(apart) > 20 else costs, shares, method="higher")
     return np.unique(0.0 - edges if sample.record.maximize else edges)

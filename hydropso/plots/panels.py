@@ -21,9 +21,9 @@ MAX_PARAMETERS = 48
 def shown_parameters(
     sample: Sample, names: Names, limit: int = MAX_PARAMETERS
 ) -> tuple[list[Dimension], str]:
-    """Return the parameters named, or as many as fit, and a sentence if any were left out."""
+    """Return as many of the parameters as fit, and a sentence if any were left out."""
     every = dimensions(sample.record, names)
-    if names is not None or len(every) <= limit:
+    if len(every) <= limit:
         return every, ""
     note = f" Shown are the {limit} of {len(every)} parameters that the better runs confine most."
     return most_confined(sample, every, limit), note

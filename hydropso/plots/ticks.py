@@ -76,7 +76,8 @@ def _even_places(low: float, high: float, is_integer: bool) -> Iterator[Floats]:
     finest = math.floor(math.log10((high - low) / _MOST_TICKS))
     for exponent in itertools.count(max(finest, 0) if is_integer else finest):
         for step in np.array([1, 2, 5]) * 10.0**exponent:
-            yield step * np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=float)
+            multiples = np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+            yield np.asarray(step * multiples, float)
 
 
 def _log_places(low: float, high: float) -> Iterator[Floats]:

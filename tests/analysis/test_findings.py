@@ -26,7 +26,11 @@ def calibrated(folder, model=seasons, ranges=RANGES, observed=None, **keywords):
 
 @pytest.mark.parametrize("metric", ["nse", "rmse"])
 def test_a_sound_calibration_has_no_warning(tmp_path, metric):
-    assert not calibrated(tmp_path, metric=metric, maxit=60)
+    def independent(x):
+        return x[0] + x[1] * np.log(seasons([1, 1, x[2]]))
+
+    observed = 3 + np.log(observed_flow() / 3)
+    assert not calibrated(tmp_path, independent, observed=observed, metric=metric, maxit=60)
 
 
 def test_a_function_that_tends_to_zero_has_no_warning(tmp_path):

@@ -4,7 +4,7 @@ from recorded_runs import write_runs
 from scipy.stats import spearmanr
 
 from hydropso.analysis.sample import dimensions, select
-from hydropso.analysis.scores import searched_velocities
+from hydropso.analysis.scores import score_window, searched_velocities
 from hydropso.analysis.spread import histogram, most_confined, rank_correlations
 from hydropso.results.reading import record_of
 
@@ -38,6 +38,13 @@ def test_a_log_velocity_is_in_decades(tmp_path):
     record = record_of(write_runs(tmp_path, [100, 10], [0.5, 0.6], parameter=note))
     record.velocities[:, 0] = [99, -90]
     assert searched_velocities(record, *dimensions(record)) == pytest.approx([2, -1])
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1.7e308])
+def test_a_penalty_on_most_runs_is_off_the_scale(tmp_path, penalty):
+    sample = select(write_runs(tmp_path, np.zeros(23), [penalty] * 20 + [3, 1, 2], maximize=False))
+    window = score_window(sample, sample.rows)
+    assert (window.low, window.high, window.log) == (1, 3, False)
 
 
 def test_the_parameter_that_matters_is_kept(tmp_path):

@@ -163,6 +163,14 @@ def test_a_line_being_written_is_left_out(r_folder, lost):
     pd.testing.assert_frame_equal(run.model_out, whole.model_out[:39])
 
 
+def test_undated_observations_and_rs_wrong_best_series(r_folder):
+    for name in ("Observations.txt", "BestModel_out.txt"):
+        (r_folder / name).write_text("".join(f"{step} 0.5\n" for step in range(1, 13)))
+    run, dated = read_results(r_folder), read_results(R_RESULTS / "model")
+    assert run.observed.to_dict() == dict.fromkeys(range(1, 13), 0.5)
+    np.testing.assert_array_equal(record_of(run).best_series, dated.model_out.loc[dated.best.name])
+
+
 def test_windows_line_ends(r_folder):
     for path in r_folder.iterdir():
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))

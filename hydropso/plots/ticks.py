@@ -75,14 +75,13 @@ def _places(
 def _even_places(low: float, high: float, is_integer: bool) -> Iterator[Floats]:
     finest = math.floor(math.log10((high - low) / _MOST_TICKS))
     for exponent in itertools.count(max(finest, 0) if is_integer else finest):
-        for step in np.array([1, 2, 5]) * 10.0**exponent:
-            multiples = np.arange(math.floor(low / step), math.ceil(high / step) + 1)
-            yield np.asarray(step * multiples, float)
+        for step in (multiple * 10.0**exponent for multiple in (1, 2, 5)):
+            yield step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
 
 
 def _log_places(low: float, high: float) -> Iterator[Floats]:
     exponents = np.arange(math.floor(math.log10(low)), min(308, math.ceil(math.log10(high)) + 1))
     for multiples in ([1, 2, 5], [1, 3]):
-        yield np.outer(10.0**exponents, multiples).ravel()
+        yield np.outer(10.0**exponents, np.array(multiples, float)).ravel()
     for stride in itertools.count(1):
         yield 10.0 ** exponents[exponents % stride == 0]

@@ -64,7 +64,8 @@ class Constraints:
 
     def values(self, positions: Floats) -> Floats:
         """Map positions (n, dimension) to constraint values (n, constraints)."""
-        return self._raw_values(positions) / self._scales
+        with np.errstate(over="ignore"):
+            return self._raw_values(positions) / self._scales
 
     def excess(self, positions: Floats) -> Floats:
         """Return how far each value is outside its limits, (n, constraints); inf if undefined."""

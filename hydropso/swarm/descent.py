@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,6 @@ from hydropso.swarm.relay import Evaluate
 from hydropso.swarm.repair import repair
 
 _FIRST_STEP = 0.05
-_ENDLESS = 10**6
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Plan:
     step: float
 
 
+class _OutOfRunsError(Exception):
+    """The next points would exceed the plan's budget."""
+
+
 def _is_feasible(points: Floats, landscape: Landscape) -> Booleans:
     if (constraints := landscape.constraints) is None:
         return np.ones(len(points), bool)
@@ -39,7 +43,7 @@ class Descent:
     """Minimise over the continuous axes from `start`.
 
     A point that may not be run stands for the nearest one that may: inside the box, and feasible
-    unless SLSQP is free to run it. Whoever evaluates keeps the best point and the budget.
+    unless SLSQP is free to run it. Whoever evaluates keeps the best point.
     `known` maps points' bytes to costs; it is added to, and those points are not run again.
     """
 
@@ -59,12 +63,24 @@ class Descent:
         self._repairs = landscape.constraints is not None and not (
             self._is_slsqp and landscape.runs_infeasible
         )
-        self._known = known
+        self._known, self._runs_left = known, plan.maxfn
+        self._latest = start[self._free]
         self._origin, self._scale, self._worst = 0.0, 1.0, 0.0
         self._last_slope: tuple[bytes, Floats] = (b"", start)
 
     def run(self) -> None:
-        """Search until the minimiser has converged."""
+        """Search until the minimiser has converged, or the runs are spent."""
+        # SLSQP closes in on a constraint from outside, so a run is kept to bring its end inside.
+        may_end_outside = self._landscape.constraints is not None and not self._repairs
+        self._runs_left -= may_end_outside
+        with np.errstate(all="ignore"):
+            with contextlib.suppress(_OutOfRunsError):
+                self._search()
+            if may_end_outside:
+                self._repairs, self._runs_left = True, 1
+                self._costs(self._runnable(self._latest[None]))
+
+    def _search(self) -> None:
         from scipy.optimize import Bounds, minimize
 
         plan, first = self._plan, self._start[self._free]
@@ -77,7 +93,7 @@ class Descent:
             self._scale = size
         else:
             # These methods take the gradient itself as their first step.
-            steepness = float(np.linalg.norm(self._raw_slope(first)))
+            steepness = math.hypot(*self._raw_slope(first))
             self._scale = steepness / _FIRST_STEP or size
             keywords["jac"] = lambda x: self._raw_slope(x) / self._scale + self._outward(x)
         if plan.method == "cg":
@@ -85,12 +101,8 @@ class Descent:
         if self._is_slsqp and self._landscape.constraints is not None:
             keywords["constraints"] = self._for_slsqp(self._landscape.constraints)
         options = self._options(first, plan.tolerance * size / self._scale)
-        with np.errstate(all="ignore"):
-            last = minimize(self._value, first, method=plan.method, options=options, **keywords).x
-        if self._landscape.constraints is not None and np.isfinite(last).all():
-            # SLSQP may end just outside the constraints.
-            self._repairs = True
-            self._costs(self._runnable(last[None]))
+        found = minimize(self._value, first, method=plan.method, options=options, **keywords)
+        self._latest = found.x
 
     def _options(self, first: Floats, gain: float) -> dict[str, Any]:
         method = self._plan.method
@@ -104,7 +116,7 @@ class Descent:
                 "xatol": math.sqrt(self._plan.tolerance),
                 "maxfev": 10 * self._plan.maxfn,
             }
-        limit = {"maxiter": min(self._plan.maxfn, _ENDLESS)}
+        limit = {"maxiter": self._plan.maxfn}
         if method == "cg":
             return limit | {"gtol": _FIRST_STEP * math.sqrt(self._plan.tolerance)}
         return limit | {"ftol": gain} | ({} if self._is_slsqp else {"gtol": 0.0})
@@ -124,7 +136,10 @@ class Descent:
         keys = [point.tobytes() for point in points]
         may_run = _is_feasible(points, self._landscape) if self._repairs else np.ones(len(keys))
         new = {key: row for row, key in enumerate(keys) if may_run[row] and key not in self._known}
+        if len(new) > self._runs_left:
+            raise _OutOfRunsError
         if new:
+            self._runs_left -= len(new)
             costs = self._evaluate(points[list(new.values())])
             self._known.update(zip(new, costs.tolist(), strict=True))
         return np.array([self._known.get(key, math.inf) for key in keys])
@@ -145,6 +160,7 @@ class Descent:
 
     def _raw_slope(self, x: Floats) -> Floats:
         if self._last_slope[0] != x.tobytes():
+            self._latest = x.copy()  # a slope is asked for only where a step has been accepted
             gradient, inside = self._landscape.gradient, np.clip(x, self._lower, self._upper)
             if gradient is None or (self._repairs and not self._is_slsqp):
                 slope = self._differences(inside)
@@ -179,13 +195,14 @@ class Descent:
         return np.where(np.isinf(costs), 0.0, (costs - here) / steps)
 
     def _for_slsqp(self, constraints: CubeConstraints) -> list[dict[str, Any]]:
-        """Word the constraints as SLSQP takes them, each scaled to a slope of one."""
+        """Word the constraints as SLSQP takes them, scaled to slopes and margins of up to one."""
         lengths = np.linalg.norm(constraints.jacobian(self._start)[:, self._free], axis=1)
-        scales = np.where(np.isfinite(lengths) & (lengths > 0), lengths, 1.0)
+        at_start = constraints.values(self._start[None])[0]
         lower, upper = constraints.lower, constraints.upper
 
         def side(kind: str, rows: Booleans, limits: Floats, sign: int) -> dict[str, Any]:
-            factors = sign / scales[rows]
+            scales = np.maximum(lengths, np.abs(at_start - limits))[rows]
+            factors = sign / np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
 
             def margin(x: Floats) -> Floats:
                 gaps = constraints.values(self._embed(x[None]))[0, rows] - limits[rows]

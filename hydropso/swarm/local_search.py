@@ -50,8 +50,8 @@ def _plans(
 class _Excursion:
     """One local search in progress: the points that it waits for, and the best it has seen."""
 
-    def __init__(self, routine: Callable[[Evaluate], None], runs: float, to_beat: Standing) -> None:
-        self.relay, self.runs_left = Relay(routine), runs
+    def __init__(self, routine: Callable[[Evaluate], None], to_beat: Standing) -> None:
+        self.relay = Relay(routine)
         self.standing, self.position = to_beat, np.empty(0)
         self.series: Floats | None = None
         self.unasked: deque[Floats] = deque()
@@ -66,10 +66,9 @@ class _Excursion:
             wanted = self.relay.answer(np.array([self._costs[p.tobytes()] for p in self._wanted]))
         else:
             return True
-        if wanted is None or len(wanted) > self.runs_left:
+        if wanted is None:
             return False
         self._wanted, self._costs = wanted, {}
-        self.runs_left -= len(wanted)
         self.unasked.extend(wanted)
         return True
 
@@ -182,10 +181,15 @@ class Polished:
         return self._engine.best_violation, self._engine.best_cost
 
     @property
+    def _runs_left(self) -> float:
+        """At least this many, since a repeat of earlier model inputs costs nothing."""
+        return self._maxfn - self._swarm_runs - self._local_runs
+
+    @property
     def _spare_runs(self) -> float:
         """The runs left beyond those kept for the last local search."""
         kept = self._after.maxfn if self._after else 0
-        return self._maxfn - self._swarm_runs - self._local_runs - kept
+        return self._runs_left - kept
 
     def _is_wanted(self) -> bool:
         return self._is_check_due() or self._due_plan() is not None
@@ -225,7 +229,7 @@ class Polished:
         if self._is_check_due() or (plan := self._due_plan()) is None:
             self._must_check = False
             self._excursion = _Excursion(
-                lambda run: check_gradient(landscape, start, cost, run), math.inf, self._standing
+                lambda run: check_gradient(landscape, start, cost, run), self._standing
             )
             self._plan = None
             return True
@@ -234,10 +238,11 @@ class Polished:
         if start.tobytes() not in self._known:
             self._known = {start.tobytes(): cost} if math.isfinite(cost) else {}
         self._plan = plan
-        runs = plan.maxfn if plan is self._after else min(plan.maxfn, self._spare_runs)
+        room = self._runs_left if plan is self._after else self._spare_runs
+        # A count below zero shows that repeats have been free, and then the driver knows best.
+        limited = plan if room < 0 else replace(plan, maxfn=int(min(plan.maxfn, room)))
         self._excursion = _Excursion(
-            lambda run: Descent(plan, landscape, start, self._known, run).run(),
-            runs,
+            lambda run: Descent(limited, landscape, start, self._known, run).run(),
             self._standing,
         )
         return True

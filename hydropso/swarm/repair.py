@@ -35,7 +35,8 @@ def _repair_in_place(best: Floats, constraints: CubeConstraints, landscape: Land
     for _ in range(_MAX_STEPS):
         if not len(rows):
             break
-        points = _step(points, is_active, constraints, landscape)
+        with np.errstate(over="ignore", invalid="ignore"):
+            points = _step(points, is_active, constraints, landscape)
         violations = constraints.violation(constraints.excess(points))
         is_closer = violations < least[rows]
         stalls[rows] += violations > 0.9 * least[rows]
@@ -52,8 +53,8 @@ def _step(
     shortfall = np.clip(values, constraints.lower, constraints.upper) - values
     is_active |= (shortfall != 0) | (constraints.lower == constraints.upper)
     slopes = _slopes(points, values, constraints, landscape) * is_active[:, :, None]
-    # Rows of length one keep a steep constraint from hiding a gentle one.
-    lengths = np.linalg.norm(slopes, axis=2, keepdims=True)
+    # Rows of like size keep a steep constraint from hiding a gentle one.
+    lengths = np.abs(slopes).max(axis=2, keepdims=True)
     lengths[lengths == 0] = 1.0
     slopes, wanted = slopes / lengths, shortfall[:, :, None] / lengths
     step = (np.linalg.pinv(slopes, rcond=1e-6) @ wanted)[:, :, 0]
@@ -61,7 +62,9 @@ def _step(
     if is_blocked.any():
         step = (np.linalg.pinv(slopes * ~is_blocked[:, None], rcond=1e-6) @ wanted)[:, :, 0]
     step[:, landscape.is_integer] = 0.0
-    return np.asarray(np.clip(points + step, landscape.lower, landscape.upper))
+    return np.asarray(
+        np.clip(points + np.where(np.isfinite(step), step, 0.0), landscape.lower, landscape.upper)
+    )
 
 
 def _slopes(

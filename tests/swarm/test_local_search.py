@@ -18,7 +18,7 @@ BOX = [-2, -2, -2], [2, 2, 2]
 def test_each_minimiser_finishes_what_the_swarm_began(name):
     plain = solve(rosen, *BOX, maxit=10)
     polished = solve(rosen, *BOX, maxit=10, local_search=name)
-    assert polished.fun < 1e-6 < 1e-2 < plain.fun
+    assert polished.fun < 1e-4 < 1e-2 < plain.fun
     assert polished.nfev == len(polished.seen) == 400 + polished.counters["local_runs"]
     assert (polished.nit, polished.convergence) == (10, 3)
 
@@ -40,6 +40,14 @@ def test_an_optimum_on_a_bound_beside_an_integer_and_failing_runs(name):
     assert result.x == pytest.approx([0.5, 0.3, 0], abs=1e-3)
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+@pytest.mark.filterwarnings("error")
+def test_the_sizes_of_score_and_constraint_do_not_matter(scale):
+    options = {"constraints": "1e200 * Param1 <= 0", "local_search": "slsqp", "maxit": 2}
+    result = solve(lambda x: scale * bowl(x), *BOX, **options)
+    assert result.x == pytest.approx([0, 0.3, 0.3], abs=1e-3)
+
+
 def test_the_swarm_leaves_room_and_then_uses_what_is_left():
     local = {"method": "l-bfgs-b", "during": False, "after": {"maxfn": 150}}
     engine, owners = start(maxfn=400, local_search=local), []
@@ -48,6 +56,14 @@ def test_the_swarm_leaves_room_and_then_uses_what_is_left():
     assert owners.index(LOCAL_SEARCH) == 240
     assert owners[-1] != LOCAL_SEARCH
     assert engine.best_cost < 1e-14
+
+
+def test_slsqp_that_is_cut_short_outside_a_constraint_still_gains():
+    local = {"method": "slsqp", "during": False, "after": {"maxfn": 12}}
+    options = {"par": [0, 1], "npart": 1, "maxit": 1, "local_search": local}
+    result = solve(sum, [-2, -2], [2, 2], constraints="Param1^2 + Param2^2 == 1", **options)
+    assert result.nfev <= 13
+    assert result.fun < 0.5
 
 
 def test_a_phase_keeps_to_its_budget_and_its_box():

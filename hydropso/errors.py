@@ -50,5 +50,11 @@ def suggest(word: object, known: Iterable[object]) -> str:
     near = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.65)
     if near:
         return f"Did you mean {by_lower_case[near[0]]!r}?"
-    shown = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    return f"Choose from: {shown}." if names else "There is none to choose from."
+    return f"Choose from: {listed(names, 30)}." if names else "There is none to choose from."
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Join distinct names, leaving out all but the first few."""
+    distinct = list(dict.fromkeys(names))
+    rest = len(distinct) - most
+    return ", ".join(distinct[:most]) + (f" and {rest:,} more" if rest > 0 else "")

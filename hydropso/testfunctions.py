@@ -20,7 +20,6 @@ from hydropso.errors import InputError
 
 __all__ = [
     "FUNCTIONS",
-    "StandardFunction",
     "ackley",
     "bukin6",
     "easom",

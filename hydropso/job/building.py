@@ -112,7 +112,9 @@ def with_original_guess(
         if values is None or unknown:
             raise InputError(
                 f"the model's files hold no single original value of {', '.join(unknown)}. "
-                "Give the values in place of the word original."
+                + " ".join(model.inputs.warnings[:3])
+                + (" Correct that, or give" if model.inputs.warnings else "Give")
+                + " the values in place of the word original."
             )
         original = dict(zip(space.names, values.tolist(), strict=True))
         return ParameterSpace(space.parameters, [original if g == ORIGINAL else g for g in guesses])

@@ -28,7 +28,8 @@ class Command:
     shell: bool
 
     def __str__(self) -> str:
-        return self.words[0] if self.shell else shlex.join(self.words)
+        # Double quotes read better than shlex.join around a line of Python, on any system.
+        return self.words[0] if self.shell else subprocess.list2cmdline(self.words)
 
     def resolve(self, original: Path, copy: Path) -> str | list[str]:
         """Return what to start in `copy`: a line for the shell, or else a list of words."""

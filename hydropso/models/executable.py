@@ -12,6 +12,7 @@ from typing import Any
 
 from hydropso.errors import InputError
 from hydropso.formats.inputs import compile_inputs
+from hydropso.formats.pest.instructions import read_instructions
 from hydropso.formats.series import SeriesSource
 from hydropso.formats.text import user_path
 from hydropso.models.command import parse_command
@@ -117,6 +118,9 @@ def bind_executable(
         )
     command = parse_command(executable.command, executable.shell, directory)
     sources = _sources(executable.simulated)
+    for source in sources.values():
+        if source.instructions is not None:
+            read_instructions(directory / user_path(str(source.instructions)))
     outputs = sorted({_inside(source.file) for source in sources.values()})
     inputs = compile_inputs(
         directory,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hydropso.errors import CalibrationError, HydroPSOError, InputError, RunError
+from hydropso.errors import CalibrationError, HydroPSOError, InputError, RunError, listed
 from hydropso.job.check import diagnoses, wording
 from hydropso.job.check.field_views import field_lines
 from hydropso.job.check.trials import Bench, Trial, far_from, original_values, starting_values
@@ -267,7 +267,7 @@ class _Check:
             page.lines(["The model repeats itself."])
             page.lines([f"Parameters seen to have an effect: {working} of {dimension}."])
         if effects.untried:
-            names = wording.listed(effects.untried)
+            names = listed(effects.untried)
             page.lines([f"Not tried, as the constraints let none of them move alone: {names}."])
         if effects.idle:
             is_all = len(effects.idle) == dimension

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hydropso.arrays import Floats
+from hydropso.errors import listed
 from hydropso.formats.readers.durations import Duration
 from hydropso.job.check.diagnoses import Forecast, Lag, Mismatch
 from hydropso.job.check.trials import Origin, Trial
@@ -16,7 +17,6 @@ from hydropso.problem.scoring import PERIODS
 from hydropso.problem.timesteps import TimeStep
 from hydropso.run.problem import Problem
 
-_MOST_NAMES = 20
 _MOST_CONVERSIONS = 3
 _ORIGINS = {
     "par": "the first guess of search.par",
@@ -30,12 +30,6 @@ _ORIGINS = {
 def count(number: float, noun: str) -> str:
     """Word a number of things."""
     return f"{number:,.0f} {noun}{'s' * (number != 1)}"
-
-
-def listed(words: Sequence[str]) -> str:
-    """Join words, leaving out all but the first few."""
-    rest = len(words) - _MOST_NAMES
-    return ", ".join(words[:_MOST_NAMES]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def duration(seconds: float) -> str:

@@ -7,14 +7,14 @@ import io
 import math
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from hydropso.errors import InputError
+from hydropso.errors import InputError, listed
 from hydropso.formats.pest.control import read_control
 from hydropso.formats.pest.instructions import observation_names, read_instructions
 from hydropso.formats.pest.project import FilePair, Observation, PestParameter, Project
@@ -72,12 +72,6 @@ def job_files(source: Path, job: Path, notes: list[str]) -> dict[Path, bytes]:
     text = yaml.dump(content, Dumper=_Dumper, allow_unicode=True, **layout)
     heading = "# Converted from a PEST project. The score is PEST's objective function, phi.\n"
     return {job: (heading + text).encode(), table: _table(outputs).encode()}
-
-
-def listed(names: Iterable[str]) -> str:
-    """Word a list of names that may be very long."""
-    distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:8]) + (f" and {len(distinct) - 8} more" if distinct[8:] else "")
 
 
 def _located(pair: FilePair, folder: Path) -> FilePair:

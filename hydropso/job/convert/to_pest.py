@@ -12,14 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from hydropso.arrays import Floats
-from hydropso.errors import InputError
+from hydropso.errors import InputError, listed
 from hydropso.formats.pest.instructions import observation_names, read_instructions
 from hydropso.formats.pest.project import FilePair, Observation, Project, control_text
 from hydropso.formats.series import read_source
 from hydropso.formats.text import user_path
-from hydropso.job.convert_from_pest import listed
-from hydropso.job.convert_outputs import locate_series
-from hydropso.job.convert_parameters import PestParameters
+from hydropso.job.convert.outputs import locate_series
+from hydropso.job.convert.parameters import PestParameters
 from hydropso.job.loading import Job
 from hydropso.models.executable_model import ExecutableModel
 from hydropso.models.model import Workplace

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hydropso.errors import InputError
-from hydropso.job.convert_from_pest import job_files
-from hydropso.job.convert_to_pest import pest_files
+from hydropso.job.convert.from_pest import job_files
+from hydropso.job.convert.to_pest import pest_files
 from hydropso.job.loading import load_job
 from hydropso.models.executable_model import ExecutableModel
 

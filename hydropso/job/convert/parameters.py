@@ -10,11 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hydropso.errors import InputError
+from hydropso.errors import InputError, listed
 from hydropso.formats.fields import Field, Layout
 from hydropso.formats.input_writer import InputWriter
 from hydropso.formats.pest.project import PestParameter
-from hydropso.job.convert_from_pest import listed
 from hydropso.problem.parameters import Parameter
 from hydropso.problem.space import ParameterSpace
 

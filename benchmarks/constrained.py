@@ -162,13 +162,15 @@ SEARCHES = {
 # tolerance of 1e-4 without local search, and accepts -731.706 with it.
 LOOSE = {"abstol": -731.707, "constraint_tolerance": 1e-4}
 STRICT = {"abstol": -731.707, "stop": {"target_tolerance": 1e-3}}
+AS_NAG = {"method": "nag", "rebirth": {"distance": 1e-5}}
+NAGS_PENALTY = {"constraint_handling": {"rule": "scaled-penalty", "norm": "l2"}}
 TARGET_SEARCHES = {
-    "-731.707, tolerance 1e-4 (NAG: 4,222)": LOOSE,
-    "-731.706": STRICT,
-    "-731.706, slsqp (NAG: 155)": STRICT | {"local_search": "slsqp"},
-    "-731.706, slsqp, 20 particles as NAG": STRICT | {"local_search": "slsqp", "npart": 20},
-    "-731.706, method nag": STRICT | {"method": "nag"},
-    "-731.706, method nag, slsqp": STRICT | {"method": "nag", "local_search": "slsqp"},
+    "-731.707 (NAG: 4,222), spso2011": LOOSE,
+    "-731.707, nag": LOOSE | AS_NAG,
+    "-731.707, nag without repair": LOOSE | AS_NAG | NAGS_PENALTY,
+    "-731.706, spso2011": STRICT,
+    "-731.706 (NAG: 155), spso2011 and slsqp": STRICT | {"local_search": "slsqp"},
+    "-731.706, nag and slsqp": STRICT | {"method": "nag", "local_search": "slsqp"},
 }
 
 

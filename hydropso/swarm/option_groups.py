@@ -166,7 +166,7 @@ class ConstraintHandling(Options):
     penalty: a fixed one. feasibility: stop at the first feasible point."""
     repair: bool | None = None
     """Move an infeasible particle onto the constraints. On by default, but in a calibration or
-    under a penalty only if one of them is an equality."""
+    with a penalty named only if one of them is an equality."""
     weight: Positive | None = None
     """The penalty for a violation of 1: 1e6 for penalty, and at first 1 for scaled-penalty."""
     norm: Literal["l1", "l2", "l2sq", "lmax"] | None = None

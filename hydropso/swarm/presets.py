@@ -84,7 +84,7 @@ def resolve_handling(options: SearchOptions, landscape: Landscape) -> Constraint
         return ConstraintHandling(repair=False)
     if handling is None:
         is_nag = options.method == "nag" and landscape.runs_infeasible
-        handling = "scaled-penalty" if is_nag else "dominance"
+        handling = ConstraintHandling(rule="scaled-penalty", repair=True) if is_nag else "dominance"
     if isinstance(handling, str):
         handling = ConstraintHandling(rule=handling)
     is_penalty = handling.rule.endswith("penalty")

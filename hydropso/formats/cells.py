@@ -20,7 +20,10 @@ MAX_LINE_LENGTH = 1_000_000
 MAX_COLUMNS = 50_000
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=([,;|\t])"?[,;\s]*', re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+# Such as #N/A and #DIV/0!, in any language.
+_SPREADSHEET_ERROR = re.compile(r"#(N/[ADB]|NV|[¡¿]?[A-ZÀ-ÝА-Я/0]{3,10}[!?])(?!\w)")
+_LIST_OF_NAMES = re.compile(r"# *([A-Za-z]\w* *[,;] *)+[A-Za-z]\w*\s*")
+_TOO_NARROW = re.compile(r"#{3,}\s*([,;\t].*|\s[-+.\d].*)?")
 
 
 class Row(NamedTuple):
@@ -47,7 +50,7 @@ class Cells:
     empty_lines
         The numbers of the lines left out because they hold nothing.
     top_comment
-        The last comment above the first row, split into cells. Some programs put names there.
+        The last comment above the first row, or one below titles that lists names, in cells.
     is_cut_short
         Whether the file breaks off in its last row, as far as aligned columns show that.
     """
@@ -211,9 +214,15 @@ def _table_lines(
             empty.append(line)
         elif text[0] != "#" or _SPREADSHEET_ERROR.match(text):
             lines.append(line)
-        elif not lines:
+        elif not lines or _is_header_below_title(text, texts[lines[-1] - 1]):
             comment = line
+        elif _TOO_NARROW.fullmatch(text):
+            empty.append(line)  # a rule, or a number that did not fit a spreadsheet's column
     return lines, empty, comment
+
+
+def _is_header_below_title(comment: str, above: str) -> bool:
+    return above.lstrip()[:1].isalpha() and bool(_LIST_OF_NAMES.fullmatch(comment))
 
 
 def _marker_line(texts: list[str], marker: str, path: Path) -> int:

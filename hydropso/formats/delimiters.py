@@ -21,6 +21,10 @@ _COMMA_NUMBER = re.compile(
 )
 _SEVERAL_NUMBERS = re.compile(r"(?<![^\t]) *[+-]?[\d.]+(?: +[+-]?[\d.]+)+ *(?![^\t])")
 _WORD = re.compile(r""""([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\S+)""")
+# Fortran's I2 pads with a blank, as in "2020- 1- 5" and " 1/ 5/2020".
+_FORTRAN_DATE = re.compile(
+    r"(?<!\S)(?:\d{4}([-/])[ \d]\d\1[ \d]\d|\d\d?([-/])[ \d]\d\2\d{4})(?!\S)"
+)
 _TRAILING_COMMENT = re.compile(r'^((?:[^"#]|"[^"]*"|(?<=\S)#)*?\s)#(?![A-Z/0]+[!?]?(?:\s|$)).*')
 
 
@@ -90,6 +94,8 @@ def split_lines(
     if "#" in whole and delimiter in (SPACES, "\t"):
         texts = [_without_comment(text, delimiter) for text in texts]
     if delimiter == SPACES:
+        if "- " in whole or "/ " in whole:
+            texts = [_FORTRAN_DATE.sub(lambda m: m[0].replace(" ", "0"), text) for text in texts]
         if '"' in whole or "'" in whole:
             return [["".join(word) for word in _WORD.findall(text)] for text in texts], lines
         return [text.split() for text in texts], lines

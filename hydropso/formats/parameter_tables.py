@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from hydropso.errors import InputError, SelectionError
@@ -17,7 +18,12 @@ NUMBER, NAME = "ParameterNmbr", "ParameterName"
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "-")
 _INFINITY = re.compile(r"([+\u2212-]?)(?:inf|infinity|\u221e)", re.IGNORECASE)
-_REMARKS = re.compile(r"(?:note|comment|remark|description|unit)s?|inipest")
+_REMARKS = re.compile(r"(?:note|comment|remark|description|unit)s?|inipest|init(ial)?|default")
+_OTHER_WORDS = {
+    NAME: re.compile(r"name|par(am(eter)?)?(name)?|parnme"),
+    "MinValue": re.compile(r"(min(imum)?|low(er)?)(value|bound|limit)?|lb|parlbnd"),
+    "MaxValue": re.compile(r"(max(imum)?|upper|high)(value|bound|limit)?|ub|parubnd"),
+}
 # Not the errors of a spreadsheet, such as #REF!.
 _COMMENT = re.compile(r"(?<!\S)#(?![A-Z]+[/!?])")
 _TOP_ROWS = 30
@@ -91,7 +97,7 @@ class Record:
 def read_records(path: Path, columns: Columns) -> list[Record]:
     """Return the rows below any titles and header, faulty ones too.
 
-    Columns go by position, as in hydroPSO, unless a header has hydroPSO's own words for them.
+    Columns go by position, as in hydroPSO, unless a header plainly names them.
     """
     table = _read_table(path, columns.table)
     readings = [[Row(line, _without_comment(cells)) for line, cells in table.rows]]
@@ -110,6 +116,12 @@ def read_records(path: Path, columns: Columns) -> list[Record]:
     records = [Record(table, row, positions, columns) for row in _data(rows, positions, columns)]
     if not records:
         raise InputError(f"{path}: the table has no rows. Give one for each, as: {columns}.")
+    for row in rows[: rows.index(records[0].row)]:
+        if _plain(_cell(row, positions.get("Col.End"))) in ("width", "length"):
+            raise InputError(
+                f"{path}, line {row.line}: Col.End is a field's last column, not its width. "
+                f"The columns are: {columns}."
+            )
     return records
 
 
@@ -138,12 +150,14 @@ def _split_at_spaces(cells: list[str]) -> list[str]:
 
 def _possible_positions(rows: Sequence[Row], columns: Columns) -> Iterator[Positions]:
     in_order = (NAME, *columns.required, *columns.optional)
-    known = {_plain(column): column for column in (NUMBER, *in_order)}
-    for row in rows[:_TOP_ROWS]:
+    for row, below in pairwise([*rows[:_TOP_ROWS], Row(0, [])]):
         words = [_plain(cell) for cell in row.cells]
-        named = {known[word]: index for index, word in enumerate(words) if word in known}
+        # Between spaces, a header such as "Min Value" has more words than there are columns.
+        named = _named(words, (NUMBER, *in_order), len(words) == len(below.cells))
         if named.keys() >= {NAME, *columns.required}:
             named |= {f"remark {i}": i for i, word in enumerate(words) if _REMARKS.fullmatch(word)}
+            if named[NAME] and named[NAME] - 1 not in named.values():
+                named.setdefault(NUMBER, named[NAME] - 1)
             _place_unnamed(named, columns.optional)
             # R's write.table puts a row name, which has no header, before each row.
             for shift in (0, 1):
@@ -151,6 +165,18 @@ def _possible_positions(rows: Sequence[Row], columns: Columns) -> Iterator[Posit
             return
     for first in (1, 0, 2):
         yield {column: i for i, column in enumerate((NUMBER, *in_order), first - 1) if i >= 0}
+
+
+def _named(words: list[str], columns: Sequence[str], allows_other_words: bool) -> Positions:
+    """Place the columns that just one of a header's words names."""
+    named = {}
+    for column in columns:
+        found = [i for i, word in enumerate(words) if word == _plain(column)]
+        if not found and allows_other_words and column in _OTHER_WORDS:
+            found = [i for i, word in enumerate(words) if _OTHER_WORDS[column].fullmatch(word)]
+        if len(found) == 1:
+            named[column] = found[0]
+    return named
 
 
 def _place_unnamed(named: Positions, optional: Sequence[str]) -> None:

@@ -25,7 +25,7 @@ from hydropso.formats.readers.reading import Reading
 from hydropso.formats.readers.source import SeriesSource
 from hydropso.formats.readers.swat2012 import read_swat2012
 from hydropso.formats.readers.swatplus import read_swatplus
-from hydropso.formats.readers.values import is_plain_gap, mask_codes, suspected_code
+from hydropso.formats.readers.values import is_plain_gap, mask_codes, suspected_codes
 from hydropso.formats.text import user_path
 from hydropso.problem.validation import validate
 
@@ -255,5 +255,5 @@ def _report(series: pd.Series, reading: Reading, path: Path) -> None:
         _log.log(
             level, "%s: %d of %d values are gaps (%s).", path, total, len(reading.values), counts
         )
-    if code := suspected_code(reading.values):
+    for code in suspected_codes(reading.values):
         _log.warning("%s: %s is read as a value. If it means a gap, add `missing`.", path, code)

@@ -224,8 +224,10 @@ def test_grdc(tmp_path):
     path = save(
         tmp_path, top + "Original; Calculated; Flag\n2000-02-00;--:--; -999.000; 5.500; 100\n"
     )
-    assert pairs(read_series(path, column="Calculated")) == {"2000-02-01": 5.5}
-    with pytest.raises(SelectionError, match="Original, Calculated"):
+    assert pairs(read_series(path)) == {"2000-02-01": 5.5}
+    path = save(tmp_path, top + "Original; Calculated; Flag\n2000-02-01;--:--; 5.400; 5.500; 90\n")
+    assert pairs(read_series(path, column="Original")) == {"2000-02-01": 5.4}
+    with pytest.raises(SelectionError, match="Original for the provider's values, or Calculated"):
         read_series(path)
 
 

@@ -42,6 +42,9 @@ def rows(folder, text):
         "PARAMETERNAME,maxvalue,minvalue,Notes\nK,10,0.015,slow store\nHöhe,1500,-2.5,\n",
         '"ParameterNmbr" "ParameterName" "MinValue" "MaxValue"\n'
         '"1" 1 "K" 0.015 10\n"2" 2 "Höhe" -2.5 1500\n',
+        "Name Initial Min Max\nK 0.001 0.015 10\nHöhe -7 -2.5 1500\n",
+        "No,Parameter,Lower bound,Default,Upper bound\n1,K,0.015,5,10\n2,Höhe,-2.5,7,1500\n",
+        "Name Min Max Type Min Max\nK 0.015 10 repl 0 1\nHöhe -2.5 1500 repl 0 1\n",
         "n name min max start\n1 K 0.015 10 5\n2 Höhe -2.5 1500 7\n",
         HEADER.strip() + " IniPEST\n1 K 0.015 10 5\n2 Höhe -2.5 1500 7\n",
     ],
@@ -164,3 +167,11 @@ def test_any_table_is_read_rightly_or_refused(
         assert "decimals or thousands" in str(error)
     else:
         assert found == expected
+
+
+def test_a_width_is_not_taken_for_the_last_column(tmp_path):
+    path = tmp_path / "files.txt"
+    path.write_text("Name File Row Start Width Decimals\nK a 2 3 10 3\n", encoding="utf-8")
+    faults = Findings()
+    assert read_param_files(path, faults) == []
+    assert "line 1: Col.End is a field's last column, not its width" in faults.lines()[0]

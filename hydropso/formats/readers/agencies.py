@@ -16,6 +16,7 @@ from hydropso.formats.readers.table import Table, folded, matcher, no_match
 _RDB_FIELD = re.compile(r"\d*[sdnSDN]")
 _RDB_VALUE = re.compile(r"\d+_(\d{5})(_\d{5})?")
 _DISCHARGE = "00060"
+_NWIS_GAP = -999_999.0
 _STANDARD_OFFSETS = {"A": -4, "E": -5, "C": -6, "M": -7, "P": -8, "AK": -9, "H": -10}
 _ZONES = {"UTC": 0, "GMT": 0} | {
     zone + season: hours + (season == "DT")
@@ -45,7 +46,9 @@ def read_rdb(path: Path, source: SeriesSource, is_output: bool) -> Reading:
         source = with_defaults(source, date=names.index("datetime") + 1)
         if "tz_cd" in names:
             _attach_zones(table, names.index("datetime"), names.index("tz_cd"))
-    return pick(table, source, is_output)
+    reading = pick(table, source, is_output)
+    reading.codes = (_NWIS_GAP,)
+    return reading
 
 
 def _rdb_tables(cells: Cells, source: SeriesSource, is_output: bool) -> list[Table]:
@@ -110,7 +113,22 @@ def read_grdc(path: Path, source: SeriesSource, is_output: bool) -> Reading:
     for row in table.grid:
         if row[0].endswith("-00"):  # older monthly files give the day as 00
             row[0] = row[0][:-1] + "1"
-    return pick(table, with_defaults(source, column=_column_named(table, "value")), is_output)
+    if source.column is None:
+        source = with_defaults(source, column=_grdc_column(table))
+    return pick(table, source, is_output)
+
+
+def _grdc_column(table: Table) -> str | None:
+    """Monthly and older files have the provider's values and the GRDC's, often only one of them."""
+    pair = [name for name in table.names if folded(name) in ("original", "calculated")]
+    is_gap = matcher(-999)
+    filled = [name for name in pair if not all(map(is_gap, table.words(table.names.index(name))))]
+    if len(filled) > 1:
+        raise SelectionError(
+            f"{table.path}: give `column`: Original for the provider's values, or Calculated for "
+            "those that the GRDC derived."
+        )
+    return next(iter(filled or pair), _column_named(table, "value"))
 
 
 def read_camels(path: Path, source: SeriesSource, is_output: bool) -> Reading:

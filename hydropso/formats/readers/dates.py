@@ -154,6 +154,7 @@ def _in_either_order(words: Sequence[str]) -> list[_Stamp]:
         raise _day_or_month(words[row], row)
     if errors:
         _refuse_lone_witness(words, errors[0])
+        _refuse_half_converted(words)
     return readings[0]
 
 
@@ -179,6 +180,25 @@ def _refuse_lone_witness(words: Sequence[str], error: DateError) -> None:
     years = {match[4] for match in matches if match}
     if len(pairs) > 24 and len(years) > 1 and sum(max(pair) > 12 for pair in pairs) == 1:
         raise _day_or_month(words[error.row], error.row)
+
+
+def _refuse_half_converted(words: Sequence[str]) -> None:
+    """Notice a spreadsheet that has swapped day and month where it could, and left the rest."""
+    matches = [(row, m) for row, m in enumerate(map(_THREE_NUMBERS.match, words)) if m]
+    converted = [(row, match) for row, match in matches if len(match[1]) == 4]
+    left = [match for _, match in matches if len(match[1]) < 3]
+    swapped = [row for row, match in converted if int(match[3]) != int(match[4])]
+    if (
+        swapped
+        and left
+        and all(int(match[4]) <= 12 for _, match in converted)
+        and all(max(int(match[1]), int(match[3])) > 12 for match in left)
+    ):
+        raise DateError(
+            f"{words[swapped[0]]!r} stands among dates such as {left[0][0]!r}. A spreadsheet that "
+            "converts only some dates swaps their day and month. Import the original file again.",
+            swapped[0],
+        )
 
 
 def _from_text(word: str, day_first: bool) -> _Stamp:
@@ -241,7 +261,10 @@ def _from_parts(cells: Words, parts: tuple[Part, ...]) -> _Stamp:
 
 
 def _by_pattern(word: str, pattern: str) -> _Stamp:
+    word = _with_leading_zeros(word, pattern)
     text, is_midnight = re.subn(r"(?<![\d:])24:00(?!:(?!00))", "00:00", word)
+    if pattern.endswith("%H%M") and text.endswith("2400"):
+        text, is_midnight = text[:-4] + "0000", 1
     time = None
     if not re.search("%[HI]", pattern) and (time := _TRAILING_TIME.search(word)):
         text = word[: time.start()].strip()
@@ -262,6 +285,17 @@ def _by_pattern(word: str, pattern: str) -> _Stamp:
     return _Stamp(
         day, second + _DAY * is_midnight, None if offset is None else int(offset.total_seconds())
     )
+
+
+def _with_leading_zeros(word: str, pattern: str) -> str:
+    """Restore the zeros that a number lost: by %H%M, strptime would read 130 as 13:00."""
+    cells = word.split(" ")
+    for n, (cell, codes) in enumerate(zip(cells, pattern.split(" "), strict=False)):
+        if cell.isdecimal() and re.fullmatch("(%[YymdHMS]){2,}", codes) and codes != "%Y%m":
+            cells[n] = cell.zfill(len(codes) + 2 * codes.count("Y"))
+            if codes.startswith("%Y") and cells[n] != cell:
+                raise ValueError(word)
+    return " ".join(cells)
 
 
 def _year(year: str) -> int:
@@ -330,9 +364,13 @@ def _assemble(stamps: list[_Stamp], has_short_years: bool = False) -> Dates:
 
 
 def _within_a_lifetime(days: list[int]) -> list[int]:
-    """Keep 1968 next to 1969, where strptime would make it 2068."""
+    """Keep 1968 next to 1969, where strptime would make it 2068, and 1949 next to 1950."""
     dates = [dt.date.fromordinal(day + _EPOCH) for day in days]
+    years = {date.year for date in dates}
+    first = 2050
+    while first > 2001 and {first - 1, first} <= years:
+        first -= 1
     return [
-        date.replace(year=date.year - 100 * (date.year >= 2050)).toordinal() - _EPOCH
+        date.replace(year=date.year - 100 * (date.year >= first)).toordinal() - _EPOCH
         for date in dates
     ]

@@ -14,10 +14,15 @@ from hydropso.formats.readers.source import SeriesSource
 from hydropso.formats.readers.table import Table, without_unit
 
 _DATE_NAME = re.compile(r"date|dates|date[ _/]?time|timestamp|datum|fecha|yyyy-?mm-?dd")
+_COUNT_NAME = re.compile(r"days?|doy|jday|hours?|(time[ _]?)?step")
+_COMPACT_DATE = re.compile(
+    r"(18|19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?"
+)
+_STORED_DATE = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 _PART_NAMES: dict[Part, str] = {
-    "year": "year yr yy yyyy jahr año ano année annee anno",
-    "month": "month mon mnth mo mm monat mes mês mois mese",
-    "day": "day dy da dd tag día dia jour giorno",
+    "year": "year yr yy yyyy jahr año ano agno année annee anno year_nu 年",
+    "month": "month mon mnth mo mm monat mes mês mois mese month_nu 月",
+    "day": "day dy da dd tag día dia jour giorno day_nu 日",
     "day of year": "doy jday julian julian_day day_of_year dayofyear yday",
     "hour": "hour hr hh stunde hora heure",
     "minute": "minute min",
@@ -42,16 +47,17 @@ def date_columns(table: Table, source: SeriesSource) -> list[int]:
         given = source.date if isinstance(source.date, list) else [source.date]
         columns = [table.find(column, "date") for column in given]
     else:
-        columns = _whole_dates(table) or _named_parts(table, source) or _unnamed_dates(table)
-        if source.date_format and not columns:
-            columns = [0]
+        columns = _whole_dates(table) or _named_parts(table, source)
+        columns = columns or _unnamed_dates(table, source)
+        if source.date_format:
+            columns = sorted(columns) or [0]
         if source.start and columns:
             raise SelectionError(
                 f"{table.path}: column {table.title(columns[0])} seems to date the rows already. "
                 "Remove `start`, or name that column in `date` if it counts steps from `start`."
             )
     if source.start and source.date is None:
-        _refuse_uneven_times(table)
+        _refuse_other_times(table, source)
     if source.start and len(columns) > 1:
         raise SelectionError(f"{table.path}: with `start`, `date` names one column of counts.")
     if len(columns) == 1 and not source.start:
@@ -64,12 +70,14 @@ def read_dates(table: Table, columns: list[int], source: SeriesSource) -> Dates:
     if source.start:
         return Dates(_counted(table, columns[0], source))
     words = tuple(map(table.words, columns))
-    if [table.kinds[n] for n in columns] == ["date", "number"] and not source.date_format:
-        words = (words[0], tuple(f"{hour}:00" for hour in words[1]))
+    pattern = source.date_format
+    is_sheet = not table.cells.delimiter and not source.widths
+    if is_sheet and pattern and all(map(_STORED_DATE.fullmatch, words[0])):
+        pattern = None  # it tells how the sheet shows the dates, not how it stores them
+    if [table.kinds[n] for n in columns] == ["date", "number"] and not pattern:
+        words = (words[0], _clock_times(words[1]))
     try:
-        return parse_dates(
-            words, source.date_format, () if source.date_format else _parts(table, columns)
-        )
+        return parse_dates(words, pattern, () if pattern else _parts(table, columns))
     except DateError as error:
         # When the very first date fails, the options are likelier at fault than the file.
         kind = SelectionError if error.is_ambiguous or error.row == 0 else InputError
@@ -85,6 +93,13 @@ def stepped_dates(counts: list[float], source: SeriesSource, path: object) -> St
         raise SelectionError(f"{path}: {error}. Check `start`, `step` and `date`.") from None
 
 
+def _clock_times(numbers: tuple[str, ...]) -> tuple[str, ...]:
+    """Spell hours as times, or else numbers such as 930 and 1415."""
+    if all(map(str.isdecimal, numbers)) and any(len(number) > 2 for number in numbers):
+        return tuple(f"{number[:-2] or 0}:{number[-2:]:0>2}" for number in numbers)
+    return tuple(f"{hour}:00" for hour in numbers)
+
+
 def _counted(table: Table, column: int, source: SeriesSource) -> Stamps:
     counts = []
     for line, word in zip(table.lines, table.words(column), strict=True):
@@ -98,12 +113,23 @@ def _counted(table: Table, column: int, source: SeriesSource) -> Stamps:
     return stepped_dates(counts, source, table.path)
 
 
-def _refuse_uneven_times(table: Table) -> None:
+def _refuse_other_times(table: Table, source: SeriesSource) -> None:
+    """Do not date rows one step apart where their own count of time says otherwise."""
     for n, name in enumerate(table.names):
-        if without_unit(name) in ("time", "totim") and not table.rises_evenly(n):
+        is_time = without_unit(name) in ("time", "totim")
+        if table.kinds[n] != "number" or not (is_time or _COUNT_NAME.fullmatch(without_unit(name))):
+            continue
+        steps = table.steps(n)
+        # A count of days or hours may start again with each year or day.
+        if (is_time or (steps > 0).all()) and not table.rises_evenly(n):
             raise SelectionError(
                 f"{table.path}: by column {name}, the rows are not evenly spaced. "
                 f"Add `date: {name}`, so that it counts steps from `start`."
+            )
+        if not source.step and table.rises_evenly(n) and not np.allclose(steps, 1):
+            raise SelectionError(
+                f"{table.path}: column {name} rises by {steps[0]:g} a row, so the rows may not be "
+                f"a day apart. Give `step`, or add `date: {name}` if it counts days from `start`."
             )
 
 
@@ -149,16 +175,18 @@ def _named_parts(table: Table, source: SeriesSource) -> list[int]:
     return columns
 
 
-def _unnamed_dates(table: Table) -> list[int]:
-    """Recognise 19790131, and 1979 1 31, with no header to say what they are."""
+def _unnamed_dates(table: Table, source: SeriesSource) -> list[int]:
+    """Recognise 19790131, 197901310600 and 1979 1 31, with no header to say what they are."""
     if len(table.kinds) < 2:
         return []
-    rows = [" ".join(row[:4]) + " " for row in (*table.grid[:20], *table.grid[-20:])]
+    sample = (*table.grid[:20], *table.grid[-20:])
+    values = None if source.column is None else table.find(source.column, "column")
+    for n in range(min(len(table.kinds), 3)):
+        is_compact = all(_COMPACT_DATE.fullmatch(row[n]) for row in sample)
+        if is_compact and n != values and len(set(table.words(n))) > 1:
+            return [n]
+    rows = [" ".join(row[:4]) + " " for row in sample]
     year, month, day = r"(18|19|20|21)\d\d", r"(0?[1-9]|1[0-2])", r"(0?[1-9]|[12]\d|3[01])"
-    if len(set(table.words(0))) > 1 and all(
-        re.match(rf"{year}(?=\d{{4}} ){month}{day} ", row) for row in rows
-    ):
-        return [0]
     is_unnamed = not table.headers and len(table.kinds) > 3
     if is_unnamed and all(re.match(f"{year} {month} {day} ", row) for row in rows):
         return [0, 1, 2]

@@ -12,7 +12,10 @@ _HEAD_BYTES = 32_768
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 # A word that is quick to seek, and a pattern that confirms it.
 _SIGNATURES: dict[Format, tuple[str, re.Pattern[str]]] = {
-    "swat2012": ("AREAkm2", re.compile(r"(RCH|SUB) +GIS .*AREAkm2.*\s+(REACH|BIGSUB)")),
+    "swat2012": (
+        "AREAkm2",
+        re.compile(r"(RCH|SUB) +GIS .*AREAkm2.*\s+(REACH|BIGSUB)|LULC +HRU +GIS"),
+    ),
     "swatplus": ("jday", re.compile(r"jday[\s,]+mon[\s,]+day[\s,]+yr[\s,]+unit\b")),
     "modflow": ("SIMULATED EQUIVALENT", re.compile("OBSERVATION NAME")),
     "rdb": ("15s", re.compile(r"\b5s\W{1,4}15s\W{1,4}\d+[sd]\b")),

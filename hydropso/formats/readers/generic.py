@@ -58,6 +58,10 @@ def pick(table: Table, source: SeriesSource, is_output: bool) -> Reading:
     )
     reading = Reading(values, table.names[column] or None, dates, None, table.lines, gaps)
     reading.notes = table.notes + ([note] if note else [])
+    if not keys and _begins_with_count(table):
+        reading.notes.append(
+            f"line {table.lines[0]} is read as a value. If it counts the rows below, add `skip`."
+        )
     if label is not None:
         reading.labels = list(map(str, table.words(label)))
         if "" in reading.labels:
@@ -96,6 +100,10 @@ def _value_column(table: Table, source: SeriesSource, keys: list[int]) -> int:
     raise SelectionError(f"{table.path}: several columns hold numbers. Give `column`: {titles}.")
 
 
+def _begins_with_count(table: Table) -> bool:
+    return table.grid[0] == [str(len(table.grid) - 1)] and not table.grid[-1][0].isdecimal()
+
+
 def _refuse_empty_rows(table: Table) -> None:
     """With no dates, dropping a row that was a gap would move every later value up a step."""
     if set(table.grid[0]) == {"-"}:
@@ -110,5 +118,5 @@ def _refuse_empty_rows(table: Table) -> None:
     if len(table.kinds) == 1 or not table.rises_evenly(0):
         raise InputError(
             f"{table.path}, line {min(inside)}: among values with no dates, an empty row may or "
-            "may not be a gap. Write NA in it, or remove it."
+            "may not be a gap, and so may ####. Write NA in it, or remove it."
         )

@@ -15,6 +15,7 @@ from hydropso.formats.readers.table import Table, folded, without_unit
 
 _MOST_HEADER_ROWS = 4
 _NAME_AND_UNIT = re.compile(r"\S+(?: [(\[][^)\]]{0,40}[)\]])?")
+_STAMP_NAME = re.compile(r"(date[_/]?time|timestamp) (?!time|hour|[(\[]).*", re.IGNORECASE)
 _NUMERAL = re.compile(r"(?<![\w^/.-])-?\d+(?:[^\w\s]\d+)?(?![\w/^])")
 
 
@@ -26,6 +27,8 @@ def find_table(cells: Cells, source: SeriesSource, is_output: bool) -> Table:
         advice = "`after` and `skip`" if source.after or source.skip else "that it is complete"
         raise InputError(f"{cells.path}: the file has no row of numbers. Check {advice}.")
     grid, lines = cells.grid[rows.start : rows.stop], cells.lines[rows.start : rows.stop]
+    if profile.date is not None:
+        grid, lines = _without_page_headings(grid, lines, cells.grid[: rows.start])
     table = Table(cells, [], grid, lines, [])
     if rows.stop < len(cells.grid):
         table.notes.append(f"line {cells.lines[rows.stop]} and any below are taken for a footer.")
@@ -43,12 +46,18 @@ def find_table(cells: Cells, source: SeriesSource, is_output: bool) -> Table:
     return table
 
 
+def _without_page_headings(
+    grid: list[list[str]], lines: list[int], heading: list[list[str]]
+) -> tuple[list[list[str]], list[int]]:
+    """Leave out the header where a new page or an appended download repeats it."""
+    repeated = [row for row in heading[-_MOST_HEADER_ROWS:] if row in grid]
+    if not repeated:
+        return grid, lines
+    kept = [n for n, row in enumerate(grid) if row not in repeated]
+    return [grid[n] for n in kept], [lines[n] for n in kept]
+
+
 def _name_columns(table: Table, above: list[Row], profile: Profile, lengths: set[int]) -> None:
-    if not above and table.cells.top_comment:
-        names = _lined_up(table.cells.top_comment.cells, table, profile, lengths)
-        if names and len(names) in lengths and not any(map(is_number, names)):
-            table.headers = [names]
-        return
     headers: list[Row] = []
     for line, row in reversed(above):
         if names := _lined_up(row, table, profile, lengths):
@@ -57,10 +66,23 @@ def _name_columns(table: Table, above: list[Row], profile: Profile, lengths: set
             break
     if headers:
         _refuse_stray_row(table, above, headers, profile)
+    elif comment := _header_in_comment(table, above, profile, lengths):
+        headers = [comment]
     elif above:
         table.why_no_names = f"Line {above[-1].line} does not hold one name for each column"
     # Units below the names, and group names above them, serve only to look a column up.
     table.headers = sorted((names for _, names in headers), key=profile.is_units)
+
+
+def _header_in_comment(
+    table: Table, above: list[Row], profile: Profile, lengths: set[int]
+) -> Row | None:
+    comment = table.cells.top_comment
+    if not comment or not (above[-1].line if above else 0) < comment.line < table.lines[0]:
+        return None
+    names = _lined_up(comment.cells, table, profile, lengths)
+    is_header = len(names) in lengths and not any(map(is_number, names))
+    return Row(comment.line, names) if is_header else None
 
 
 def _lined_up(row: list[str], table: Table, profile: Profile, lengths: set[int]) -> list[str]:
@@ -68,11 +90,14 @@ def _lined_up(row: list[str], table: Table, profile: Profile, lengths: set[int])
     is_spaced, date = table.cells.delimiter == SPACES, profile.date
     if is_spaced and len(row) not in lengths:
         row = _NAME_AND_UNIT.findall(" ".join(row))
-    if len(row) == profile.width - 1:
-        if is_spaced and date is not None and profile.kinds[date + 1 : date + 2] == ["time"]:
+    is_one_short = len(row) == profile.width - 1
+    if is_spaced and date is not None and profile.kinds[date + 1 : date + 2] == ["time"]:
+        # One name spans the date and the time.
+        is_stamp = _STAMP_NAME.fullmatch(" ".join(row[date : date + 2]))
+        if is_one_short or (is_stamp and len(row) == profile.width):
             return [*row[: date + 1], "", *row[date + 1 :]]
-        if _has_row_names(row, table, profile):
-            return ["", *row]
+    if is_one_short and _has_row_names(row, table, profile):
+        return ["", *row]
     if is_spaced:
         return row if len(row) in lengths and len(row) >= profile.width else []
     is_title = not any(row[1:]) and any(cell for data in table.grid[:20] for cell in data[1:])
@@ -112,7 +137,7 @@ def _refuse_stray_row(table: Table, above: list[Row], headers: list[Row], profil
     if is_stray:
         raise InputError(
             f"{table.path}, line {line}: {' '.join(row)[:60]!r} is neither a heading nor a row of "
-            "numbers. Correct or remove it, or list its text under `missing` if it means a gap."
+            "numbers. Correct it, `skip` it, or list its text under `missing` if it means a gap."
         )
 
 

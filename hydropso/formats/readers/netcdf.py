@@ -29,7 +29,8 @@ def read_netcdf(path: Path, source: SeriesSource, is_output: bool) -> Reading:
         import netCDF4
     except ImportError:
         raise SelectionError(
-            f"{path}: reading NetCDF needs an extra. Run: pip install 'hydropso[netcdf]'"
+            f"{path}: reading NetCDF needs an extra. In your clone of hydropso, run: "
+            'pip install ".[netcdf]"'
         ) from None
     with open_bytes(path), _lock:
         try:

@@ -96,10 +96,18 @@ class Profile:
         first = self._below_late_header(first)
         while first > 0 and self._is_flawed_data(first - 1):
             first -= 1
+        if first == 0 and self._is_frame_header():
+            first = 1
         end = len(self.grid)
         while end > first and self._is_footer(self.grid[end - 1]):
             end -= 1
         return range(first, end)
+
+    def _is_frame_header(self) -> bool:
+        """Recognise ",0,1", which pandas writes above columns with no names."""
+        numbers = [str(n) for n in range(self.width - 1)]
+        is_index_below = [row[0] for row in self.grid[1:3]] == ["0", "1"]
+        return self.width > 1 and self.grid[0] == ["", *numbers] and is_index_below
 
     def _below_late_header(self, first: int) -> int:
         """Pass over details such as "Start,2000-01-01", which only resemble data."""

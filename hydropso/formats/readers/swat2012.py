@@ -70,6 +70,11 @@ def _layout(lines: Lines, path: Path) -> _Layout:
             rest = text[match.end() :].rstrip()
             names = [rest[start : start + width].strip() for start in range(0, len(rest), width)]
             return _Layout(unit, tag, width, ["AREAkm2", *names])
+        if text.split()[:3] == ["LULC", "HRU", "GIS"]:
+            raise SelectionError(
+                f"{path}: of SWAT2012's output, only output.rch and output.sub are known. "
+                "The columns of output.hru touch, so give `widths` or a `reader`."
+            )
     raise InputError(
         f"{path}: there is no header of SWAT2012's output.rch or output.sub "
         "(RCH or SUB, GIS, MON, AREAkm2 ...). Check the file and `format`."

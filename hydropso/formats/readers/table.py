@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hydropso.arrays import Floats
 from hydropso.errors import SelectionError, suggest
 from hydropso.formats.cells import Cells
 from hydropso.formats.readers.source import Value
@@ -59,12 +60,16 @@ class Table:
         """Return the cells of one column."""
         return tuple(map(itemgetter(position), self.grid))
 
+    def steps(self, position: int) -> Floats:
+        """Return how much a column changes from row to row; NaN unless it holds only numbers."""
+        try:
+            return np.diff([self.cells.number(word) for word in self.words(position)])
+        except ValueError:
+            return np.array([np.nan])
+
     def rises_evenly(self, position: int) -> bool:
         """Tell whether a column holds numbers that rise in equal steps, as an index does."""
-        try:
-            steps = np.diff([self.cells.number(word) for word in self.words(position)])
-        except ValueError:
-            return False
+        steps = self.steps(position)
         return bool((steps > 0).all() and np.allclose(steps, steps[:1], rtol=1e-3, atol=0))
 
     def find(self, column: str | int, key: str) -> int:

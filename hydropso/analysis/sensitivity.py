@@ -24,10 +24,10 @@ def lhoat_design(
     A step is a share of the range, so that it does not vanish for a value near zero. Its
     direction is drawn, and turned where it would leave the range.
     """
-    from scipy.stats import qmc
-
-    bases = space.snap(qmc.LatinHypercube(space.dimension, seed=rng).random(points))
-    moves = rng.choice([-step, step], bases.shape)
+    # Not SciPy's sampler: a folder must resume with a release that draws in another order.
+    shape = (points, space.dimension)
+    bases = space.snap((rng.random(shape).argsort(axis=0) + rng.random(shape)) / points)
+    moves = np.where(rng.random(shape) < 0.5, -step, step)
     moves[(bases + moves < 0) | (bases + moves > 1)] *= -1
     positions = np.repeat(bases[:, None], 1 + space.dimension, axis=1)
     positions[:, 1:] += moves[:, :, None] * np.eye(space.dimension)

@@ -68,6 +68,7 @@ def _known_points(problem: Problem, warm_start: Any) -> tuple[Floats, Floats]:
     try:
         if hasattr(warm_start, "personal_best_x"):
             points = np.vstack([warm_start.x, warm_start.personal_best_x])
+            points = points[:, _columns_by_name(list(warm_start.parameters), problem.space.names)]
             warm_start = points, np.append(warm_start.fun, warm_start.personal_best_fun)
         points, scores = warm_start
         scores = np.array(scores, float, ndmin=1)
@@ -84,6 +85,11 @@ def _known_points(problem: Problem, warm_start: Any) -> tuple[Floats, Floats]:
             f"warm_start: there are {len(values)} sets and {scores.size} scores. Give one each."
         )
     return values[is_known], (-scores if problem.maximize else scores)[is_known]
+
+
+def _columns_by_name(theirs: list[str], ours: list[str]) -> list[int] | slice:
+    """Match parameters by name if they have the same names, and otherwise by position."""
+    return [theirs.index(name) for name in ours] if set(theirs) == set(ours) else slice(None)
 
 
 def search(problem: Problem, plan: SearchPlan, settings: Settings) -> OptimizeResult:

@@ -137,11 +137,13 @@ def run_lhoat(
         names = [space.names[axis] for axis in space.axes]
         scores = runs.scores.reshape(options.points, -1)
         ranking = rank_parameters(names, scores, steps_taken(space, design))
-        if settings.out_dir is not None:
-            files = DesignFiles(settings.out_dir, study, values, runs.scores, settings.digits)
+        if sitting.journal is not None:
+            folder = sitting.journal.path.parent  # the model may have changed directory
+            files = DesignFiles(folder, study, values, runs.scores, settings.digits)
             rows = ranking[list(RANKING_COLUMNS)].itertuples(index=False)
             files.write_sensitivity(rows, outputs_of(sitting, runs) if settings.model_out else None)
-            _draw(ranking, settings.out_dir)
+            _draw(ranking, folder)
+        sitting.end_design(runs.nfev, runs.failures)
     if np.nanmin(scores) < 0 < np.nanmax(scores) and not _ranks_alike(ranking):
         _log.warning(
             "Some scores are near zero, where LH-OAT's relative effects are inflated. "

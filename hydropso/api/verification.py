@@ -104,6 +104,8 @@ def select_sets(source: Any, space: ParameterSpace, threshold: float | None = No
     if not isinstance(source, str | os.PathLike | Run):
         if threshold is not None:
             raise InputError("threshold picks runs from a result folder. Give one as sets.")
+        if isinstance(source, pd.Series) and "GoF" in source:
+            source = source.to_frame().T
         if isinstance(source, pd.DataFrame):
             source = source.drop(columns={"Iter", "Part", "GoF"} & set(source) - set(space.names))
         is_result = isinstance(source, dict) and hasattr(source, "nfev")
@@ -134,9 +136,11 @@ def run_verification(problem: Problem, settings: Settings, values: Floats) -> Ve
     with open_sitting(problem, settings, plan) as sitting:
         study = sitting.describe("verification", {})
         runs = run_design(sitting, values)
-        if settings.out_dir is not None:
-            files = DesignFiles(settings.out_dir, study, values, runs.scores, settings.digits)
+        if sitting.journal is not None:
+            folder = sitting.journal.path.parent  # the model may have changed directory
+            files = DesignFiles(folder, study, values, runs.scores, settings.digits)
             files.write_verification(outputs_of(sitting, runs) if settings.model_out else None)
+        sitting.end_design(runs.nfev, runs.failures)
     table = run_table(problem, values, runs)
     best = int(np.argmin([run.cost for run in runs.runs]))
     return Verification(table, table.iloc[best], runs.nfev, runs.failures)

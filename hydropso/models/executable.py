@@ -24,6 +24,15 @@ from hydropso.problem.validation import dotted, validate
 
 PathLike = str | os.PathLike[str]
 
+_KINDS: dict[str, tuple[Any, str]] = {
+    "command": (Sequence | os.PathLike, "a line or a list of words"),
+    "directory": (str | os.PathLike, "the path of the model folder"),
+    "files": (str | os.PathLike | None, "the path of ParamFiles.txt"),
+    "templates": (Mapping, "a mapping from input files to their templates"),
+    **dict.fromkeys(("shell", "clean"), (bool, "true or false")),
+    **dict.fromkeys(("link", "ignore"), (Collection, "a list of patterns")),
+}
+
 
 @dataclass(frozen=True)
 class Executable:
@@ -91,6 +100,9 @@ class Executable:
         for key in ("link", "ignore"):
             if isinstance(patterns := getattr(self, key), str):
                 object.__setattr__(self, key, [patterns])
+        for key, (kind, wanted) in _KINDS.items():
+            if not isinstance(given := getattr(self, key), kind):
+                raise InputError(f"{key} should be {wanted}, not {given!r}.")
 
 
 def bind_executable(

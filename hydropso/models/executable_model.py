@@ -7,16 +7,17 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydropso.arrays import Floats
 from hydropso.errors import CalibrationError, InputError, RunError, SelectionError
 from hydropso.formats.series import SeriesSource, read_source
+from hydropso.formats.user_code import UserFunction
 from hydropso.models.command import Command
-from hydropso.models.fingerprint import fingerprint
+from hydropso.models.fingerprint import source_digest
 from hydropso.models.folder import ModelFolder, remove_folder
 from hydropso.models.model import Attempt, Workplace
 from hydropso.models.processes import SHUTDOWN_GRACE, Exit, Program, worker_environment
@@ -48,6 +49,11 @@ class ExecutableModel:
         """The command."""
         return str(self.command)
 
+    @property
+    def functions(self) -> list[Callable[..., Any]]:
+        """The user's own readers of the output."""
+        return [source.reader for source in self.sources.values() if callable(source.reader)]
+
     def key(self, values: Floats) -> bytes:
         """Digest the text that would be written, since rounding can make two sets the same."""
         return self.inputs.key(values)
@@ -67,6 +73,14 @@ class ExecutableModel:
     def check_runnable(self) -> None:
         """Raise InputError if the program cannot be found."""
         self.command.resolve(self.folder.root, self.folder.root)
+
+    def snapshot(self, folder: Path) -> ExecutableModel:
+        """Return the model with its files kept in `folder`, where no later edit reaches them."""
+        try:
+            return replace(self, folder=self.folder.kept_in(folder))
+        except OSError as error:
+            where = error.filename2 or error.filename or folder
+            raise _disk_fault(where, str(error.strerror)) from None
 
     def runner(self, workplace: Workplace) -> ExecutableRunner:
         """Return a runner that copies the model folder at its first run."""
@@ -89,12 +103,14 @@ class ExecutableModel:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
 
 
-def _reading(source: SeriesSource) -> dict[str, str]:
-    return {
-        key: fingerprint(value) if callable(value) else str(value)
-        for key, value in source
-        if value != SeriesSource.model_fields[key].get_default(call_default_factory=True)
-    }
+def _reading(source: SeriesSource) -> dict[str, Any]:
+    """Leave defaults out, so that a keyword added by a later release is no change."""
+    reading = source.model_dump(mode="json", exclude_defaults=True, exclude={"reader"})
+    if isinstance(source.reader, UserFunction):
+        reading["reader"] = source_digest(source.reader)
+    elif source.reader is not None:
+        reading["reader"] = source.reader if isinstance(source.reader, str) else "function"
+    return reading
 
 
 class ExecutableRunner:
@@ -148,7 +164,8 @@ class ExecutableRunner:
                 (self._folder / name).unlink(missing_ok=True)
             self._model.inputs.write(self._folder, values)
         except OSError as error:
-            raise _disk_fault(error.filename or self._folder, str(error.strerror)) from None
+            where = error.filename2 or error.filename or self._folder
+            raise _disk_fault(where, str(error.strerror)) from None
 
     def _check_room(self) -> None:
         """Stop on a full disk, which would otherwise be recorded as the model's failure."""

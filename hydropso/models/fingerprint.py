@@ -1,70 +1,134 @@
-"""A digest of a Python function, to notice on resume that it may have changed."""
+"""A digest of Python functions, to notice on resume that they may have changed.
+
+It is only a hint, and may differ between releases: where it does, recorded runs are repeated.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import functools
 import hashlib
+import itertools
 import numbers
+import os
 import sys
+import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hydropso.formats.user_code import UserFunction
 
-_DEPTH = 4
+_DEPTH = 8
+_MOST_ITEMS = 20_000  # of one list or dictionary
+_OWN_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
-def fingerprint(function: object) -> str:
-    """Digest a function's code and the numbers, text and arrays that it refers to.
-
-    Lists and dictionaries among those are passed over, as they mostly collect results.
-    """
+def fingerprint(functions: Iterable[object]) -> str:
+    """Digest the functions' code, and the user's own data and code that they refer to."""
     digest = hashlib.sha256()
-    for part in _parts(function, _DEPTH):
-        digest.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
+    seen: dict[int, object] = {}  # holds the objects too, lest an id be used again
+    level = list(functions)
+    for _ in range(_DEPTH):
+        things, level = level, []
+        for thing in things:
+            if (value := _value(thing)) is not None:
+                digest.update(value + b"|")
+            elif id(thing) not in seen:
+                seen[id(thing)] = thing
+                digest.update(type(thing).__name__.encode())
+                level += _contents(thing)
     return digest.hexdigest()
 
 
-def _parts(thing: Any, depth: int) -> Iterator[str | bytes]:
-    if isinstance(thing, UserFunction):
-        yield from (thing.name, thing.source)
-    elif thing is None or isinstance(thing, numbers.Number | str | bytes):
-        yield repr(thing)
-    elif isinstance(thing, np.ndarray) or _is_pandas(thing):
-        array = np.asarray(thing)
-        yield str(array.shape) if array.dtype.hasobject else array.tobytes()
-    elif isinstance(thing, types.CodeType):
-        yield from (thing.co_code, " ".join(thing.co_names))
-        for constant in thing.co_consts:
-            yield from _parts(constant, depth)
-    else:
-        yield getattr(thing, "__name__", type(thing).__name__)
-        for inner in _contents(thing) if depth else ():
-            yield from _parts(inner, depth - 1)
+def source_digest(function: UserFunction) -> str:
+    """Digest a function by the text of its file, whatever the line ends."""
+    text = "\n".join([function.name, *function.source.splitlines()])
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
-def _is_pandas(thing: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(thing, pandas.Series | pandas.DataFrame)
+def _value(thing: Any) -> bytes | None:
+    """Return the bytes of a thing that holds no others."""
+    if isinstance(thing, np.ndarray | np.generic) and not thing.dtype.hasobject:
+        return np.asarray(thing).tobytes()
+    if thing is None or isinstance(thing, numbers.Number | str | bytes):
+        return ascii(thing).encode()
+    if isinstance(thing, types.BuiltinFunctionType | np.ufunc):
+        return thing.__name__.encode()
+    return None
 
 
 def _contents(thing: Any) -> list[Any]:
-    if isinstance(thing, tuple):
-        return list(thing)
-    if isinstance(thing, functools.partial):
-        return [thing.func, *thing.args, *thing.keywords.values()]
-    if isinstance(thing, types.MethodType):
-        return [thing.__func__, *getattr(thing.__self__, "__dict__", {}).values()]
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(thing, pandas.Series):
+        return [np.asarray(thing)]
+    if pandas is not None and isinstance(thing, pandas.DataFrame):
+        return [np.asarray(column) for _, column in thing.items()]
+    if isinstance(thing, np.ndarray | list | tuple):
+        items = thing.flat if isinstance(thing, np.ndarray) else thing
+        return list(itertools.islice(items, _MOST_ITEMS))
+    if isinstance(thing, dict):
+        return [part for pair in itertools.islice(thing.items(), _MOST_ITEMS) for part in pair]
+    return _code_contents(thing)
+
+
+def _code_contents(thing: Any) -> list[Any]:
+    if isinstance(thing, types.CodeType):
+        return [thing.co_code, " ".join(thing.co_names), *thing.co_consts]
     if isinstance(thing, types.FunctionType):
-        named = [thing.__globals__.get(name) for name in thing.__code__.co_names]
-        for cell in thing.__closure__ or ():
-            with contextlib.suppress(ValueError):  # a cell that is not filled yet
-                named.append(cell.cell_contents)
-        return [thing.__code__, thing.__defaults__, *(thing.__kwdefaults__ or {}).values(), *named]
-    if callable(thing) and not isinstance(thing, type):
-        return [type(thing).__call__, *getattr(thing, "__dict__", {}).values()]
+        return _function_contents(thing)
+    if isinstance(thing, types.MethodType):
+        return [thing.__func__, thing.__self__]
+    if isinstance(thing, functools.partial):
+        return [thing.func, thing.args, thing.keywords]
+    if isinstance(thing, UserFunction):
+        return [vars(thing)["_function"]]
+    if isinstance(thing, property):
+        return [thing.fget]
+    if isinstance(thing, type):
+        own = [kind for kind in thing.__mro__ if _is_users(kind)]
+        members = [member for kind in own for member in vars(kind).items()]
+        return [value for name, value in members if name[:2] != "__" or callable(value)]
+    if callable(thing) or isinstance(thing, types.SimpleNamespace) or _is_users(type(thing)):
+        return [type(thing), *getattr(thing, "__dict__", {}).values()]
     return []
+
+
+def _function_contents(function: types.FunctionType) -> list[Any]:
+    referred = []
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # a cell that is not filled yet
+            referred.append(cell.cell_contents)
+    if not _is_library(function.__code__.co_filename):
+        names = _names_in(function.__code__)
+        referred += [function.__globals__.get(name) for name in names]
+        modules = set()
+        for module in referred:  # grows as it goes, for package.module.function
+            if isinstance(module, types.ModuleType) and module not in modules:
+                modules.add(module)
+                if not _is_library(vars(module).get("__file__")):
+                    referred += [vars(module)[name] for name in names if name in vars(module)]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, *referred]
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    inner = [constant for constant in code.co_consts if isinstance(constant, types.CodeType)]
+    return [*code.co_names, *(name for block in inner for name in _names_in(block))]
+
+
+def _is_users(kind: type) -> bool:
+    module = sys.modules.get(kind.__module__)
+    if module is None or kind.__module__ == "__main__":
+        return True
+    return not _is_library(vars(module).get("__file__"))
+
+
+@functools.cache
+def _is_library(file: str | None) -> bool:
+    """Whether a file is installed code, whose caches and settings change from call to call."""
+    if file is None or file.startswith(("<frozen", sysconfig.get_path("stdlib"), _OWN_PACKAGE)):
+        return True
+    return "site-packages" in file or "dist-packages" in file

@@ -8,6 +8,7 @@ import hashlib
 import os
 import shutil
 import stat
+import time
 import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,12 +34,16 @@ _FOREIGN_MARKS = {"pyvenv.cfg", "journal.sqlite", "PSO_logfile.txt"}
 
 @dataclass(frozen=True)
 class ModelFolder:
-    """A listing of the model's folders and files, as POSIX paths relative to `root`."""
+    """A listing of the model's folders and files, as POSIX paths relative to `root`.
+
+    Copies are made from `snapshot`, if there is one.
+    """
 
     root: Path
     folders: tuple[str, ...]
     files: tuple[str, ...]
     linked: frozenset[str]
+    snapshot: Path | None = None
 
     def digests(self) -> dict[str, str]:
         """Return each file's SHA-256."""
@@ -70,12 +75,18 @@ class ModelFolder:
             (root / name).chmod(mode)
         return replace(self, root=root)
 
+    def kept_in(self, snapshot: Path) -> ModelFolder:
+        """Copy the files that are not linked, and return a listing that is copied from there."""
+        self.copy_to(snapshot, only=set(self.files) - self.linked)
+        return replace(self, snapshot=snapshot)
+
     def copy_to(self, destination: Path, only: Collection[str] | None = None) -> None:
         """Make a writable copy, of all or `only` some files. Linked files are symbolic links."""
         for name in ("", *self.folders) if only is None else ():
             (destination / name).mkdir(parents=True, exist_ok=True)
         for name in self.files if only is None else set(only) & set(self.files):
-            source, copy = self.root / name, destination / name
+            origin = self.root if name in self.linked else self.snapshot or self.root
+            source, copy = origin / name, destination / name
             if only is not None:
                 copy.parent.mkdir(parents=True, exist_ok=True)
             if name in self.linked:
@@ -135,7 +146,10 @@ def remove_folder(folder: Path) -> None:
             if not path.is_symlink():
                 with contextlib.suppress(OSError):
                     path.chmod(stat.S_IRWXU)
-    shutil.rmtree(folder, ignore_errors=True)
+    for pause in (0, 0.1, 0.5):  # Windows and NFS hold the files of a killed process for a moment
+        if folder.exists():
+            time.sleep(pause)
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _own_logs() -> set[tuple[int, int]]:

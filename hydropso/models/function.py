@@ -15,7 +15,7 @@ import numpy as np
 from hydropso.arrays import Floats
 from hydropso.errors import InputError, RunError
 from hydropso.formats.user_code import UserFunction
-from hydropso.models.fingerprint import fingerprint
+from hydropso.models.fingerprint import source_digest
 from hydropso.models.model import Attempt, Runner, Workplace
 from hydropso.problem.series import as_named_series
 from hydropso.problem.space import ParameterSpace
@@ -55,18 +55,27 @@ class FunctionModel:
         """Whether even a single worker is another process, which can be killed or die alone."""
         return self.timeout is not None or isinstance(self.function, UserFunction)
 
+    @property
+    def functions(self) -> list[Callable[..., Any]]:
+        """The function."""
+        return [self.function]
+
     def key(self, values: Floats) -> bytes:
         """Return the bytes of what the function would get."""
         return self.space.to_model_values(values).tobytes()
 
     def identity(self) -> dict[str, Any]:
-        """Describe a job's function by its file. Any other is judged by `fingerprint`."""
+        """Describe a job's function by its file. Any other is judged by what it does."""
         if isinstance(self.function, UserFunction):
-            return {"model": {self.description: fingerprint(self.function)}}
+            return {"model": {self.description: source_digest(self.function)}}
         return {"model": {"kind": "function"}}
 
     def check_runnable(self) -> None:
         """Do nothing: a function that was given can be called."""
+
+    def snapshot(self, folder: Path) -> FunctionModel:
+        """Return itself: a function has no files."""
+        return self
 
     def runner(self, workplace: Workplace) -> Runner:
         """Return a runner that calls the function in a process of its own."""
@@ -101,14 +110,17 @@ class FunctionModel:
         except (Exception, SystemExit):
             return None
         try:
-            numbers = np.array(returned, float)
+            numbers = np.array(returned, None if np.iscomplexobj(returned) else float)
         except (TypeError, ValueError):
-            numbers = np.empty(0)
-        if numbers.shape != (len(values),) and numbers.shape != (len(values), 1):
+            numbers = np.empty(0, object)
+        if numbers.shape not in ((len(values),), (len(values), 1)) or numbers.dtype != float:
+            what = f"the shape {numbers.shape}" if numbers.dtype == float else "no real numbers"
             raise InputError(
-                f"{self.description} got {len(values)} rows, and returned {np.shape(returned)} "
-                "for shape. With vectorized=True, return one number for each row."
+                f"{self.description} got {len(values)} rows, and returned {what}. "
+                "With vectorized=True, return one number for each row."
             )
+        if hasattr(returned, "mask") and np.ma.is_masked(returned):
+            numbers[returned.mask] = np.nan
         return numbers.reshape(-1)
 
 

@@ -160,4 +160,5 @@ def _run(values: Floats) -> Attempt:
     try:
         return _loaded_run()(values)
     finally:
-        sys.stdout.flush()  # the process ends by being killed
+        if sys.stdout is not None:  # as under pythonw
+            sys.stdout.flush()  # the process ends by being killed

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -58,6 +58,10 @@ class Model(Protocol):
     def description(self) -> str:
         """The command or the function's name."""
 
+    @property
+    def functions(self) -> Sequence[Callable[..., Any]]:
+        """The user's Python functions that a run calls."""
+
     def key(self, values: Floats) -> bytes:
         """Return bytes that are equal exactly when the model would get the same inputs."""
 
@@ -66,6 +70,9 @@ class Model(Protocol):
 
     def check_runnable(self) -> None:
         """Raise InputError if it cannot run on this machine."""
+
+    def snapshot(self, folder: Path) -> Model:
+        """Return the model with its files kept in `folder`, where no later edit reaches them."""
 
     def runner(self, workplace: Workplace) -> Runner:
         """Return a runner, which sets its workplace up at its first run."""

@@ -89,6 +89,8 @@ class Parameter:
             raise InputError(f"min {self.min:g} is above max {self.max:g}. Swap or correct them.")
         if self.min == math.inf or self.max == -math.inf:
             raise InputError("the range holds no finite number. Correct min and max.")
+        if math.isinf(self.max - self.min) and math.isfinite(self.min) and math.isfinite(self.max):
+            raise InputError("the range is too wide to compute with. Narrow it, or give inf.")
         if self.ratio != 1:
             raise InputError("ratio has no meaning without tied_to. Add tied_to, or remove ratio.")
         if (self.log or self.integer) and math.isinf(self.max - self.min):

@@ -42,7 +42,7 @@ class ObservedRecord:
     """
 
     def __init__(self, target: Target) -> None:
-        self._target = target
+        self.target = target
         self._given = given = as_series(target.observed)
         if np.isinf(given.values).any():
             raise InputError("an observation is infinite. Correct it, or make it NaN for a gap.")
@@ -75,10 +75,10 @@ class ObservedRecord:
         return self._given.is_dated
 
     def _read_weights(self) -> Floats | None:
-        if self._target.observation_weights is None:
+        if self.target.observation_weights is None:
             return None
         try:
-            weights = self.align(as_series(self._target.observation_weights)).values
+            weights = self.align(as_series(self.target.observation_weights)).values
         except InputError as error:
             raise InputError(f"observation_weights: {error}") from None
         needed = weights[np.isfinite(self.observed)]
@@ -102,6 +102,7 @@ class ObservedRecord:
                     "observations, and without dates on both they are matched by position. "
                     "Make them equally long, or give both dates."
                 )
+            _check_same_numbers(series.numbers, self._given.numbers)
             if self._given.steps is None:
                 return Aligned(series.values.copy(), np.ones(len(self.steps), bool))
             steps = self._given.steps
@@ -132,16 +133,16 @@ class ObservedRecord:
     def _comparable(self, ordered: Steps) -> tuple[Steps, Aggregation | None]:
         """Return the steps at which a series is compared, and how to aggregate to them."""
         refuse_repeats(ordered)
-        interval = self._target.aggregate
+        interval = self.target.aggregate
         if not self.is_dated or interval == "instant":
             return ordered, None
         if interval is None:
             return standard_stamps(ordered, time_step(ordered)), None
-        aggregation = Aggregation(ordered, interval, self._target.statistic)
+        aggregation = Aggregation(ordered, interval, self.target.statistic)
         return aggregation.dates, aggregation
 
     def _check_time_step(self, ordered: Steps) -> None:
-        if self._step is None or self._target.aggregate is not None:
+        if self._step is None or self.target.aggregate is not None:
             return
         step = time_step(ordered)
         if step is not None and step != self._step:
@@ -150,6 +151,17 @@ class ObservedRecord:
                 "Give the target an aggregate (hour, day, month or year), or "
                 "aggregate: instant to compare the values at the observed times."
             )
+
+
+def _check_same_numbers(numbers: Steps | None, observed: Steps | None) -> None:
+    if numbers is None or observed is None or np.array_equal(numbers, observed):
+        return
+    row = int(np.argmax(numbers != observed))
+    raise InputError(
+        f"value {row + 1} has the index {numbers[row]}, and its observation {observed[row]}. "
+        "Index both by date, or by name with .rename(str); or match them by position with "
+        ".to_numpy()."
+    )
 
 
 def _are_same(steps: Steps, others: Steps) -> bool:

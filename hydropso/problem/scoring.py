@@ -161,7 +161,8 @@ class Scorer:
             except InputError as error:
                 raise InputError(f"target {name}: {error}") from None
         has_dates = any(target.record.is_dated for target in self.targets)
-        self.is_provisional = has_dates and calibration is None and windows is None
+        self.finds_own_period = has_dates and calibration is None
+        self.is_provisional = self.finds_own_period and windows is None
 
         fitted = [target for target in self.targets if target.weight]
         self.objective = SeriesObjective([t.criterion for t in fitted], [t.weight for t in fitted])

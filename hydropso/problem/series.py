@@ -22,10 +22,14 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 
 
 class Series(NamedTuple):
-    """Values with their steps: dates, lower-case labels, or None where only order counts."""
+    """Values with their steps: dates, lower-case labels, or None where only order counts.
+
+    `numbers` is an index of numbers other than a count of the rows, such as years or wells.
+    """
 
     steps: Steps | None
     values: Floats
+    numbers: Steps | None = None
 
     @property
     def is_dated(self) -> bool:
@@ -46,6 +50,8 @@ def as_series(given: Any) -> Series:
     """Convert an array or a pandas Series, copying it, since a model may reuse its buffer."""
     if isinstance(given, Series):
         return given
+    if hasattr(given, "coords") and getattr(given, "ndim", 0) == 1:
+        given = given.to_pandas()  # from xarray, lest its dates be passed over
     is_pandas = hasattr(given, "index") and hasattr(given, "to_numpy")
     try:
         if is_pandas:
@@ -69,7 +75,17 @@ def as_series(given: Any) -> Series:
             f"expected one series, not an array of shape {values.shape}. "
             "For several targets, use a DataFrame or a mapping by name."
         )
-    return Series(_steps_of(given.index) if is_pandas else None, np.asarray(values))
+    if not is_pandas:
+        return Series(None, np.asarray(values))
+    return Series(_steps_of(given.index), np.asarray(values), _numbers_of(given.index))
+
+
+def _numbers_of(index: Any) -> Steps | None:
+    if index.dtype.kind not in "iuf" or not len(index):
+        return None
+    numbers: Steps = index.to_numpy()
+    is_count = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    return None if is_count else numbers
 
 
 def _steps_of(index: Any) -> Steps | None:

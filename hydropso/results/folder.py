@@ -35,12 +35,17 @@ _log = logging.getLogger("hydropso")
 
 
 @contextmanager
-def claim_folder(folder: Path, identity: Identity, restart: bool) -> Iterator[Journal]:
-    """Lock `folder` and open its journal, which is new or holds runs of the same `identity`."""
+def claim_folder(
+    folder: Path, identity: Identity, code: str | None, restart: bool
+) -> Iterator[Journal]:
+    """Lock `folder` and open its journal, which is new or holds runs of the same `identity`.
+
+    `code` is the fingerprint of the model's Python functions, if it has any.
+    """
     identity = json.loads(json.dumps(identity))
     if folder.exists() and not folder.is_dir():
         raise InputError(f"out_dir: {folder} is a file. Name a folder.")
-    if _must_move(folder, identity, restart):
+    if _must_move(folder, identity, code, restart):
         _log.warning("The earlier results in %s were moved to %s.", folder, _retire(folder))
     with ExitStack() as stack:
         stack.enter_context(_locked(folder))
@@ -61,7 +66,7 @@ def changed_problem(folder: Path, changes: list[str]) -> InputError:
     return InputError("\n".join([*lines, f"Undo the change to carry on, {RESTART_ADVICE}"]))
 
 
-def _must_move(folder: Path, identity: Identity, restart: bool) -> bool:
+def _must_move(folder: Path, identity: Identity, code: str | None, restart: bool) -> bool:
     if not (folder / JOURNAL_NAME).exists():
         found = next((path for p in _RESULT_PATTERNS for path in folder.glob(p)), None)
         if found and not restart:
@@ -76,7 +81,8 @@ def _must_move(folder: Path, identity: Identity, restart: bool) -> bool:
     with _locked(folder), closing(Journal(folder, writable=True)) as journal:
         if (stored := journal.note("identity")) is None or journal.has_success():
             return False
-        return bool(journal.note("abandoned") or list_changes(stored, identity))
+        is_edited = code not in (journal.note("fingerprints") or [code])
+        return bool(journal.note("abandoned") or is_edited or list_changes(stored, identity))
 
 
 def _retire(folder: Path) -> Path:
@@ -113,6 +119,10 @@ def _locked(folder: Path) -> Iterator[None]:
         raise InputError(
             f"{folder} is in use by another calibration. Wait for it to end, or choose another "
             "out_dir."
+        ) from None
+    except NotImplementedError:
+        raise InputError(
+            f"out_dir: the file system of {folder} cannot lock a file. Choose another folder."
         ) from None
     except OSError as error:
         raise InputError(

@@ -26,6 +26,7 @@ JOURNAL_NAME = "journal.sqlite"
 FORMAT_VERSION = 1
 
 _FLOAT = np.dtype("<f8")
+_QUICK_SECONDS = 0.05
 _PAGE = 2000  # rows a query, since a reader holds the writer up for as long as its query lasts
 _SCHEMA = f"""
 BEGIN;
@@ -150,6 +151,7 @@ class Journal:
         self.path = folder / JOURNAL_NAME
         self._is_writable = writable
         self._is_durable = True
+        self._run_seconds, self._commits = 0.0, 0
         if not writable and not self.path.is_file():
             raise InputError(f"{folder}: there is no {JOURNAL_NAME}. Name a result folder.")
         with self._explaining():
@@ -212,12 +214,26 @@ class Journal:
         rows = self._query("SELECT json FROM notes WHERE key = ?", key)
         return json.loads(rows[0][0]) if rows else None
 
+    def notes_from(self, prefix: str) -> dict[str, Any]:
+        """Return the stored values whose keys begin with `prefix`."""
+        rows = self._query("SELECT key, json FROM notes WHERE key GLOB ?", f"{prefix}*")
+        return {key: json.loads(text) for key, text in rows}
+
+    def drop_notes_from(self, prefix: str) -> None:
+        """Remove the values whose keys begin with `prefix`."""
+        with self._explaining(), self._connection:
+            self._connection.execute("DELETE FROM notes WHERE key GLOB ?", [f"{prefix}*"])
+
     def add_runs(self, records: Sequence[RunRecord]) -> None:
         """Record runs. Once this returns, they survive the death of the process."""
         # Waiting for the disk guards against a power cut too, but would dwarf a very quick run.
-        self._set_durable(max(record.seconds for record in records) > 0.05)
+        # The mean counts too, or one quick failure would put days of slow runs at risk.
+        seconds = sum(record.seconds for record in records)
+        self._run_seconds += seconds
+        self._commits += 1
+        self._set_durable(max(seconds, self._run_seconds / self._commits) > _QUICK_SECONDS)
         rows = [
-            (*r[:6], _pack(r[6]), _pack(r[7]), _pack(r[8]), _pack(r[9]), r.cause, r.detail)
+            (*r[:6], _pack(r[6]), _pack(r[7]), _pack(r[8]), _pack(r[9]), r.cause, _text(r.detail))
             for r in records
         ]
         series = [(r.number, _pack(r.simulated)) for r in records if r.simulated is not None]
@@ -282,6 +298,10 @@ class Journal:
         rows = self._query("SELECT detail FROM runs WHERE number = ?", int(number))
         return rows[0][0] if rows else None
 
+    def has_runs(self) -> bool:
+        """Whether any run is recorded."""
+        return bool(self._query("SELECT 1 FROM runs LIMIT 1"))
+
     def has_success(self) -> bool:
         """Whether any recorded run worked."""
         return bool(self._query("SELECT 1 FROM runs WHERE cause IS NULL LIMIT 1"))
@@ -305,6 +325,11 @@ class Journal:
 
 def _pack(array: Floats) -> bytes:
     return array.astype(_FLOAT, copy=False).tobytes()
+
+
+def _text(text: str | None) -> str | None:
+    """Escape what UTF-8 cannot hold, as in the name of a file in another encoding."""
+    return text and text.encode(errors="backslashreplace").decode()
 
 
 def _stack(blobs: Iterable[bytes]) -> Floats:

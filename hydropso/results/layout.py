@@ -50,5 +50,5 @@ def log(sections: Iterable[Mapping[str, object]]) -> str:
 
 def write_text(path: Path, parts: Iterable[str], mode: str = "w") -> None:
     """Write UTF-8 with the same line ends on every system."""
-    with path.open(mode, encoding="utf-8", newline="\n") as file:
+    with path.open(mode, encoding="utf-8", errors="replace", newline="\n") as file:
         file.writelines(parts)

@@ -86,6 +86,15 @@ class EndingNote(TypedDict):
     elapsed: float
 
 
+class DesignEndingNote(TypedDict):
+    """Key "ending" of a sensitivity analysis or a verification; None until it has ended."""
+
+    message: str
+    nfev: int
+    failures: dict[str, int]
+    ended: str
+
+
 def calibration_columns(targets: Sequence[TargetNote]) -> list[int]:
     """Return where in a run's series the steps of the calibration period lie."""
     columns, start = [], 0

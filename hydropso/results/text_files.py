@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterable
 
@@ -14,6 +15,8 @@ from hydropso.results.journal import IterationTable, Journal, RunTable
 from hydropso.results.logfiles import write_logfiles
 from hydropso.results.notes import EndingNote, StudyNote, TargetNote, calibration_columns
 
+_log = logging.getLogger("hydropso")
+
 
 class TextFiles:
     """Writes the files from the journal's first run on, then appends as the journal grows."""
@@ -23,21 +26,31 @@ class TextFiles:
         self._digits, self._writes_model_out = digits, model_out
         self._study: StudyNote = journal.note("study")
         self._names = [parameter["name"] for parameter in self._study["parameters"]]
+        self._begin()
+        write_logfiles(self._folder, self._study, None)
+        self._write_bounds()
+
+    def _begin(self) -> None:
         self._targets: list[TargetNote] = []
         self._begun: set[str] = set()
         self._last_run = self._last_iteration = 0
         self._last_best: float | None = None
         self._was_cut_off = False
-        write_logfiles(self._folder, self._study, None)
-        self._write_bounds()
 
     def catch_up(self, last_run: float = math.inf, last_iteration: float = math.inf) -> None:
         """Append what was recorded since the last call, as far as it can no longer change."""
         if self._was_cut_off:
-            return  # rows might be written twice; a resumed search writes the files anew
+            return  # rows might be written twice; `finish` writes the files anew
         self._was_cut_off = True
-        self._append_new(last_run, last_iteration)
-        self._was_cut_off = False
+        try:
+            self._append_new(last_run, last_iteration)
+        except PermissionError as error:  # on Windows, a spreadsheet locks the file that it shows
+            _log.warning(
+                "%s cannot be written. Close it: the text files are written anew at the end.",
+                error.filename,
+            )
+        else:
+            self._was_cut_off = False
 
     def _append_new(self, last_run: float, last_iteration: float) -> None:
         if self._study["gives_series"] and not self._targets:
@@ -57,7 +70,9 @@ class TextFiles:
 
     def finish(self, ending: EndingNote, best_series: Floats | None) -> None:
         """Catch up, and write the files that describe the end."""
-        self.catch_up()
+        if self._was_cut_off:
+            self._begin()
+        self._append_new(math.inf, math.inf)
         best = np.array([[ending["fun"], *ending["x"]]])
         self._write(
             "BestParameterSet.txt",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hydropso.errors import InputError
 from hydropso.results.convergence import as_scores
 from hydropso.run.problem import Problem
 from hydropso.swarm.engine import Engine, Snapshot
@@ -46,7 +47,13 @@ def call_back(
             should_stop |= isinstance(answer, bool | np.bool_) and bool(answer)
         except StopIteration:
             should_stop = True
-    now = np.broadcast_to(np.asarray(state.positions, float), positions.shape)
+    try:
+        now = np.broadcast_to(np.asarray(state.positions, float), positions.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"callback: positions should stay numbers of the shape {positions.shape}. "
+            "To move a particle, change its row."
+        ) from None
     moved = np.flatnonzero(((now != positions) & ~np.isnan(positions)).any(axis=1))
     if len(moved):
         engine.place(moved, space.to_positions(space.read_points(now[moved], "callback")))

@@ -36,6 +36,7 @@ def run_design(sitting: Sitting, values: Floats) -> DesignRuns:
     space = sitting.problem.space
     evaluator = sitting.evaluator()
     ledger, positions = evaluator.ledger, space.to_positions(values)
+    ledger.tolerance = 1e-9  # no set depends on another, so another machine's rounding is harmless
     proposal = Proposal(1, np.arange(len(values)), positions, np.zeros_like(positions))
     try:
         batch = evaluator.start(proposal, math.inf, values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from hydropso.swarm.engine import Snapshot, Stop
 
 BEST_MODEL = "best_model"
 
+_log = logging.getLogger("hydropso")
+
 
 def describe_ending(
     plan: SearchPlan, evaluator: Evaluator, driver: Driver, swarm: Snapshot, stop: Stop
@@ -30,11 +33,16 @@ def describe_ending(
     space = problem.space
     x = space.to_values(swarm.best_position)
     best = evaluator.ledger.look_up(x)
-    has_scores = best is not None and len(best.scores)
+    scores = {}
+    if (scorer := problem.scorer) is not None:
+        # A point of a warm start was scored elsewhere, and by one number only.
+        unknown = np.full(2 * len(scorer.targets), np.nan)
+        scores = scorer.by_period(best.scores if best and len(best.scores) else unknown)
     violations = plan.constraints.describe(swarm.best_position) if swarm.best_violation else []
     message = stop.message
     if violations:
-        message += f" No point met the constraints. The nearest breaks: {'; '.join(violations)}."
+        message += "" if "constraints" in message else " No point met the constraints."
+        message += f" The nearest breaks: {'; '.join(violations)}."
     distances = np.abs(swarm.personal_best_positions - swarm.best_position).sum(axis=1)
     ending = EndingNote(
         x=x.tolist(),
@@ -44,9 +52,7 @@ def describe_ending(
         success=not swarm.best_violation and math.isfinite(swarm.best_cost),
         message=message,
         convergence=stop.code,
-        scores=problem.scorer.by_period(best.scores)
-        if problem.scorer and best and has_scores
-        else {},
+        scores=scores,
         failures=dict(evaluator.failures.by_cause.most_common()),
         violations=violations,
         counters={"regroupings": 0} | {name: int(n) for name, n in swarm.counters.items()},
@@ -66,7 +72,12 @@ def write_best_model(problem: Problem, out_dir: Path, values: Floats) -> None:
         return
     folder, partial = out_dir / BEST_MODEL, out_dir / f"{BEST_MODEL}.partial"
     remove_folder(partial)
-    write(partial, values)
+    try:
+        write(partial, values)
+    except FileNotFoundError as error:
+        _log.warning("%s is gone, so %s was not written.", error.filename, folder)
+        remove_folder(partial)
+        return
     if folder.exists():
         move_aside(folder)  # the user may have worked in it since
     partial.rename(folder)

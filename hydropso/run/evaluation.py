@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Mapping
 from concurrent.futures import Future
-from typing import Any
 
 import numpy as np
 
@@ -15,11 +13,11 @@ from hydropso.arrays import Floats
 from hydropso.errors import RunError
 from hydropso.models.function import FunctionModel
 from hydropso.models.model import Attempt
-from hydropso.problem.scoring import Windows
 from hydropso.results.journal import Journal
 from hydropso.run.batch import Batch, Task
 from hydropso.run.failures import Failures
 from hydropso.run.ledger import Known, Ledger
+from hydropso.run.overlap import HeldRuns
 from hydropso.run.problem import NOTHING, Problem, non_finite_result, target_notes
 from hydropso.run.progress import Progress
 from hydropso.run.workers import Workers, wait_briefly
@@ -49,19 +47,13 @@ class Evaluator:
         self._queued: deque[Task] = deque()
         self._running: dict[Future[Attempt], Task] = {}
         self._unfinished: dict[bytes, Task] = {}
-        self._held: list[tuple[Task, Attempt]] = []
+        self._held = HeldRuns(problem, journal)
         self._function = problem.model if isinstance(problem.model, FunctionModel) else None
-        self._takes_all_rows = bool(
-            workers is None and self._function and self._function.vectorized
-        )
-        if ledger.recorded is not None:
-            self._recall(ledger.recorded.cause, ledger.recorded.cost, ledger.recorded.violation)
-
-    def _recall(self, causes: list[str | None], costs: Floats, violations: Floats) -> None:
-        for cause in filter(None, causes):
-            self.failures.recall(cause)
-        self.failures.has_success = self.failures.count < len(causes)
-        self.best_cost = float(costs[violations == 0].min(initial=math.inf))
+        self._is_vectorized = bool(workers is None and self._function and self._function.vectorized)
+        self._rows_to_run_alone = 0
+        if (recorded := ledger.recorded) is not None:
+            self.failures.recall(recorded.cause)
+            self.best_cost = float(recorded.cost[recorded.violation == 0].min(initial=math.inf))
 
     @property
     def has_room(self) -> bool:
@@ -72,7 +64,7 @@ class Evaluator:
     @property
     def recorded_until(self) -> int:
         """The number up to which every run has ended."""
-        tasks = [*self._queued, *self._running.values(), *(task for task, _ in self._held)]
+        tasks = [*self._queued, *self._running.values(), *(task for task, _ in self._held.runs)]
         return min((task.number - 1 for task in tasks), default=self.ledger.last_number)
 
     def start(self, proposal: Proposal, budget: float, values: Floats | None = None) -> Batch:
@@ -80,7 +72,8 @@ class Evaluator:
         if values is None:
             values = self.problem.space.to_values(proposal.positions)
         ledger = self.ledger
-        if self._takes_all_rows and ledger.key is None and not ledger.is_replaying:
+        needs_no_tasks = ledger.key is None and not (self._retries or ledger.is_replaying)
+        if self._is_vectorized and needs_no_tasks:
             if budget < len(values):
                 proposal, values = proposal.head(int(budget)), values[: int(budget)]
             if (batch := self._run_all_rows(proposal, values)) is not None:
@@ -108,7 +101,8 @@ class Evaluator:
         batch.waiting += 1
         recorded_row = self.ledger.replay(task.number, batch.proposal.positions[row])
         if recorded_row is None:
-            self._queued.append(task)
+            if not self._held.recall(task):
+                self._queued.append(task)
             if task.key is not None:
                 self._unfinished[task.key] = task
             return
@@ -129,8 +123,10 @@ class Evaluator:
                 self._running[self.workers.submit(task.values)] = task
             for future in wait_briefly(self._running):
                 self._take(self._running.pop(future), future.result())
-        if self._held and not (self._queued or self._running):
-            self._settle(self._widest_overlap() or {})
+        if self._held.runs and (self._held.is_ready or not (self._queued or self._running)):
+            for task, attempt in self._held.release():
+                self._take(task, attempt)
+            self._held.forget()
         self._report()
 
     def drop_queued(self) -> None:
@@ -147,7 +143,7 @@ class Evaluator:
                 batch.cut(min(row, len(batch.costs)))
 
     def _report(self) -> None:
-        if self.failures.is_hopeless and not self._held:
+        if self.failures.is_hopeless and not self._held.runs:
             raise self.give_up()
         done = self.ledger.count - len(self._queued) - len(self._running)
         self.progress.update(done, self.failures.count, self.best_cost)
@@ -160,32 +156,30 @@ class Evaluator:
 
     def _run_here(self) -> None:
         assert self._function is not None
-        if self._takes_all_rows and len(self._queued) > 1:
-            started = time.perf_counter()
-            results = self._function.run_all(np.array([task.values for task in self._queued]))
-            seconds = (time.perf_counter() - started) / len(self._queued)
+        if self._is_vectorized and len(self._queued) > 1 and not self._rows_to_run_alone:
+            results, seconds = self._call_for_all(np.array([task.values for task in self._queued]))
             if results is not None:
                 tasks, self._queued = self._queued, deque()
                 for task, result in zip(tasks, results.tolist(), strict=True):
                     self._take(task, Attempt(result, None, seconds))
-                return
-            # One row made it raise. Taken one at a time, the others are not lost with it.
-            for _ in range(len(self._queued) - 1):
-                task = self._queued.popleft()
-                self._take(task, self._function.run(task.values))
-        if self._queued:
+        elif self._queued:
+            self._rows_to_run_alone = max(self._rows_to_run_alone - 1, 0)
             task = self._queued.popleft()
             self._take(task, self._function.run(task.values))
 
-    def _run_all_rows(self, proposal: Proposal, values: Floats) -> Batch | None:
-        """Run a vectorised function with no Python for each row; None to take the long way."""
+    def _call_for_all(self, values: Floats) -> tuple[Floats | None, float]:
+        """Return a vectorised function's results, or None if it raised, and the seconds a row."""
         assert self._function is not None
-        if self._retries or not len(values):
-            return None
         started = time.perf_counter()
         if (results := self._function.run_all(values)) is None:
+            self._rows_to_run_alone = len(values)  # so that one row does not cost the others
+        return results, (time.perf_counter() - started) / len(values)
+
+    def _run_all_rows(self, proposal: Proposal, values: Floats) -> Batch | None:
+        """Run a vectorised function with no Python for each row; None to take the long way."""
+        results, seconds = self._call_for_all(values) if len(values) else (None, 0.0)
+        if results is None:
             return None
-        seconds = time.perf_counter() - started
         batch = Batch(proposal, values, -results if self.problem.maximize else results)
         first = self.ledger.take_numbers(len(values))
         errors = {}
@@ -210,15 +204,9 @@ class Evaluator:
         return batch
 
     def _take(self, task: Task, attempt: Attempt) -> None:
+        if self._held.hold(task, attempt):
+            return
         scorer = self.problem.scorer
-        if scorer is not None and scorer.is_provisional and isinstance(attempt.output, Mapping):
-            # With no period given, a run cannot be told from a short one until others are seen.
-            windows = scorer.overlap([attempt.output])
-            if windows is not None:
-                self._held.append((task, attempt))
-                if scorer.is_whole(windows):
-                    self._settle(windows)
-                return
         try:
             cost, scores, simulated = self.problem.score(attempt)
         except RunError as error:
@@ -240,25 +228,9 @@ class Evaluator:
         scores = NOTHING if scorer is None else np.full(2 * len(scorer.targets), np.nan)
         self._finish(task, Known(task.number, math.inf, scores), attempt.seconds, error, None)
 
-    def _widest_overlap(self) -> Windows | None:
-        assert self.problem.scorer is not None
-        self._held.sort(key=lambda held: held[0].number)
-        outputs: list[Any] = [attempt.output for _, attempt in self._held]
-        return self.problem.scorer.overlap(outputs)
-
-    def _settle(self, windows: Windows) -> None:
-        assert self.problem.scorer is not None
-        self.problem.scorer = self.problem.scorer.within(windows)
-        if self.journal is not None:
-            self.journal.set_notes(windows=windows)
-        held, self._held = self._held, []
-        for task, attempt in held:
-            self._take(task, attempt)
-
     def _announce_targets(self) -> None:
+        self._held.settle()
         assert self.problem.scorer is not None
-        if self.problem.scorer.is_provisional:
-            self._settle({})
         if self.journal is not None:
             self.journal.set_notes(targets=target_notes(self.problem.scorer))
         for line in self.problem.scorer.summary():

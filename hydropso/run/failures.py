@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hydropso.arrays import Floats
@@ -40,16 +40,18 @@ class Failures:
         self._first: tuple[int, RunError] | None = None
         self._setup_faults = 0
 
-    def recall(self, cause: str) -> None:
-        """Count a failure of an earlier sitting."""
-        self.by_cause[cause] += 1
-        self.count += 1
+    def recall(self, causes: Sequence[str | None]) -> None:
+        """Count the runs of earlier sittings, by the cause of each; None if it worked."""
+        self.by_cause.update(filter(None, causes))
+        self.count = self.by_cause.total()
+        self.has_success = self.count < len(causes)
 
     def add(
         self, number: int, values: Floats, error: RunError, streams: Mapping[str, bytes]
     ) -> RunError:
         """Count a failure, keep the first few whole, and return it with the model's message."""
-        self.recall(error.cause)
+        self.by_cause[error.cause] += 1
+        self.count += 1
         self._setup_faults += error.setup
         if not error.setup:
             error = RunError(error.cause, error.detail + _own_message(streams))

@@ -41,11 +41,14 @@ class Ledger:
         Above `count` if runs that were under way at a kill were never proposed again.
     known
         Finished runs by key.
+    tolerance
+        How far a position may lie from the recorded one, and still be that run.
     """
 
     def __init__(self, recorded: RunTable | None, key: Callable[[Floats], bytes] | None) -> None:
         self.recorded, self.key = recorded, key
         self.count = self.last_number = 0
+        self.tolerance = 0.0
         self.known: dict[bytes, Known] = {}
         numbers = [] if recorded is None else recorded.number.tolist()
         self._to_replay = {number: row for row, number in enumerate(numbers)}
@@ -71,7 +74,7 @@ class Ledger:
         row = self._to_replay.pop(number, None)
         if row is None or self.recorded is None:
             return None
-        if not np.array_equal(self.recorded.position[row], position):
+        if (np.abs(self.recorded.position[row] - position) > self.tolerance).any():
             raise DepartureError
         return row
 

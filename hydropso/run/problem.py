@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import hashlib
+import json
 import math
 import platform
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from importlib import metadata
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hydropso.arrays import Floats
 from hydropso.errors import RunError
@@ -61,13 +63,16 @@ class Problem:
 
     def identity(self) -> dict[str, dict[str, Any]]:
         """Describe all that must be unchanged for recorded runs to be runs of this problem."""
-        identity = {
+        identity: dict[str, dict[str, Any]] = {
             "parameter": {name: _given_fields(p) for name, p in self.space.parameters.items()},
             "the": {"order of the parameters": self.space.names, "maximize": self.maximize},
             **self.model.identity(),
         }
         if self.scorer is not None:
             identity["target"] = {t.name: _target_identity(t) for t in self.scorer.targets}
+            identity["the"]["order of the targets"] = list(identity["target"])
+            if self.scorer.finds_own_period:
+                identity["the"]["default calibration period"] = True
         return identity
 
     def study_note(self, kind: StudyKind, options: dict[str, Any]) -> StudyNote:
@@ -138,9 +143,18 @@ def target_notes(scorer: Scorer) -> list[TargetNote]:
 
 
 def digest(*arrays: Any) -> str:
-    """Digest arrays of numbers, dates or text."""
-    text = "|".join(repr(np.asarray(array).tolist()) for array in arrays)
+    """Digest arrays of numbers, dates or text. Journals hold these, so it must never change."""
+    text = "|".join(" ".join(_words(np.asarray(array))) for array in arrays)
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def _words(array: NDArray[Any]) -> list[str]:
+    if array.dtype.kind == "M":
+        array = array.astype("datetime64[s]").astype(np.int64)
+    if array.dtype.kind == "f":
+        # The last digits of a computed number depend on the machine.
+        return [f"{number + 0.0:.12g}" for number in array.ravel().tolist()]
+    return [json.dumps(item) for item in array.ravel().tolist()]
 
 
 def _given_fields(parameter: Parameter) -> dict[str, Any]:
@@ -155,14 +169,21 @@ def _given_fields(parameter: Parameter) -> dict[str, Any]:
 def _target_identity(target: ScoredTarget) -> dict[str, Any]:
     record, criterion = target.record, target.criterion
     weights = [] if record.weights is None else record.weights[target.needed]
-    identity = {
+    identity: dict[str, Any] = {
         "metric": criterion.label,
         "weight": target.weight,
         "observations": digest(record.steps[target.kept], record.observed[target.kept], weights),
         **{f"{key} period": target.span(rows) for key, rows in target.periods.items()},
     }
+    if record.target.aggregate is not None:
+        identity |= {"aggregate": record.target.aggregate, "statistic": record.target.statistic}
     if criterion.name is None:
+        identity["maximize"] = criterion.maximize
         # A user's metric is known by what it does, so that a comment in it is no change.
         trial = criterion.observed * (1.1 + 0.3 * (np.arange(len(criterion.observed)) % 5 - 2))
-        identity["metric's score for a trial series"] = f"{float(criterion.score(trial)):.9g}"
+        try:
+            score = f"{float(criterion.score(trial)):.9g}"
+        except RunError as error:
+            score = error.cause
+        identity["metric's score for a trial series"] = score
     return identity

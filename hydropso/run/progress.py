@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
 import sys
@@ -25,7 +26,7 @@ class Progress:
     """
 
     def __init__(self, style: bool | int, label: str, maximize: bool) -> None:
-        self.is_on = bool(style)
+        self.is_on = bool(style) and sys.stderr is not None
         self._every = 0 if isinstance(style, bool) else style
         self._label, self._sign = label, -1 if maximize else 1
         self._has_screen = sys.stderr is not None and (
@@ -41,7 +42,8 @@ class Progress:
     def say(self, text: str) -> None:
         """Show a line of news, or only log it if progress is off."""
         if self.is_on:
-            tqdm.write(text, file=sys.stderr)
+            with contextlib.suppress(OSError):  # a closed pipe or a full log must not end a search
+                tqdm.write(text, file=sys.stderr)
         else:
             _log.info("%s", text)
 

@@ -23,7 +23,7 @@ SCRATCH_PREFIX = "hydropso-scratch-"
 @contextmanager
 def scratch_folder(parent: Path | None, journal: Journal | None) -> Iterator[Path]:
     """Make a private folder, and afterwards remove it with any process still working there."""
-    parent = (parent or Path(tempfile.gettempdir())).absolute()
+    parent = (parent or Path(tempfile.gettempdir())).expanduser().absolute()
     folder = parent / f"{SCRATCH_PREFIX}{secrets.token_hex(6)}"
     if journal is not None:
         owner = {"pid": os.getpid(), "since": psutil.Process().create_time()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -67,6 +68,11 @@ class Settings(RunOptions):
     """Move earlier results aside."""
     timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     """Seconds that one run may take."""
+
+    @field_validator("out_dir")
+    @classmethod
+    def _expand_home(cls, folder: Path | None) -> Path | None:
+        return folder and Path(os.path.expanduser(folder))  # noqa: PTH111  (pathlib's can raise)
 
     @field_validator("cluster", mode="wrap")
     @classmethod

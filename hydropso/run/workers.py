@@ -8,6 +8,7 @@ hand runs to programs, or to joblib's loky processes.
 from __future__ import annotations
 
 import queue
+import sys
 from collections.abc import Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
@@ -50,6 +51,8 @@ def count_workers(n_jobs: int | None) -> int:
     """Resolve `n_jobs` as joblib does: -1 is every core, and None heeds `parallel_config`."""
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
+    if n_jobs is None and "joblib" not in sys.modules:
+        return 1  # nothing can have configured it, and it is slow to import
     import joblib
 
     return int(joblib.effective_n_jobs(n_jobs))

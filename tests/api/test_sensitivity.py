@@ -8,6 +8,7 @@ import toy
 import hydropso
 from hydropso import InputError, Parameter
 from hydropso.analysis.sensitivity import rank_parameters
+from hydropso.results.journal_reading import load_journal
 
 R_RUN = Path(__file__).parents[1] / "data" / "lhoat"
 
@@ -88,3 +89,18 @@ def test_an_interrupted_analysis_repeats_no_run(tmp_path):
         hydropso.lhoat(model, toy.RANGES, out_dir=tmp_path, progress=False)
     assert hydropso.lhoat(model, toy.RANGES, out_dir=tmp_path, progress=False).nfev == 30
     assert len(runs) == 31
+
+
+def test_the_folder_is_written_and_ended_although_the_model_changes_directory(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "work").mkdir()
+
+    def model(values):
+        monkeypatch.chdir(tmp_path / "work")
+        return values[0] + 1
+
+    hydropso.lhoat(model, {"a": (0, 1)}, points=2, out_dir="out", progress=False)
+    assert (tmp_path / "out" / "LH_OAT-Ranking.txt").exists()
+    assert load_journal(tmp_path / "out").provenance.ending == "Every parameter set was run."

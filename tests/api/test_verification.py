@@ -63,3 +63,9 @@ def test_a_repeated_set_keeps_its_row_and_costs_no_run():
 def test_sets_of_other_parameters_are_refused(calibrated):
     with pytest.raises(InputError, match="unknown parameter 'time'"):
         verify(parameters={"peak": (1, 20), "decay": (1, 30)}, sets=calibrated[0])
+
+
+def test_the_best_row_can_be_verified_again():
+    keywords = {"model": lambda x: x[0] ** 2, "parameters": {"a": (-3, 3)}, "progress": False}
+    best = hydropso.verify(**keywords, sets=[[2], [1]]).best
+    assert hydropso.verify(**keywords, sets=best).table.to_numpy().tolist() == [[1, 1]]

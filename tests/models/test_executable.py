@@ -191,3 +191,27 @@ def test_values_that_write_the_same_text_are_run_once(tmp_path):
     inputs = [tuple(call.split()[:2]) for call in calls(tmp_path)]
     assert len(inputs) == len(set(inputs)) == result.nfev <= 6
     assert np.round(result.x).tolist() == [8, 12]
+
+
+def test_an_edit_of_the_model_folder_during_a_search_does_not_reach_it(tmp_path):
+    write_program(tmp_path)
+    program = tmp_path / "model" / "model.py"
+    original = program.read_text()
+    result = fit(
+        executable(tmp_path, clean=True),
+        maxfn=6,
+        out_dir=tmp_path / "out",
+        callback=lambda state: program.write_text("raise SystemExit(1)"),
+    )
+    assert result.failures == {}
+    assert (tmp_path / "out" / "best_model" / "model.py").read_text() == original
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"command": None}, {"directory": None}, {"templates": ["a"]}, {"link": 3}, {"shell": "no"}],
+)
+def test_an_argument_of_the_wrong_kind_is_named(wrong):
+    keywords = {"command": "model", "directory": "model", "simulated": {"file": "q.csv"}}
+    with pytest.raises(InputError, match=f"{next(iter(wrong))} should be"):
+        hydropso.Executable(**keywords | wrong)

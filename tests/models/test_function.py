@@ -95,3 +95,35 @@ def test_an_error_in_every_run_is_shown_with_its_line():
 def test_a_wrong_call_is_explained(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_a_masked_result_of_a_vectorised_function_is_a_failed_run():
+    result = optimize(lambda x: np.ma.masked_less(sphere(x), 1), vectorized=True)
+    assert result.fun >= 1
+    assert set(result.failures) == {"non-finite result"}
+
+
+@pytest.mark.parametrize("fn", [lambda x: [[1], [1, 2]], lambda x: sphere(x) + 1j, lambda x: None])
+def test_a_vectorised_function_must_return_real_numbers(fn):
+    with pytest.raises(InputError, match="one number for each row"):
+        optimize(fn, vectorized=True)
+
+
+def test_a_batch_that_raises_is_tried_once_and_then_row_by_row():
+    sizes = []
+
+    def fn(x):
+        sizes.append(len(x))
+        return sphere(x) + (1 / 0 if (x == 0).any() else 0)
+
+    assert optimize(fn, vectorized=True, par=[0, 0], maxit=1).failures
+    assert sizes == [6] + [1] * 6
+
+
+def test_a_message_that_is_no_unicode_is_recorded(tmp_path):
+    def fn(x):
+        if x[0] > 1:
+            raise OSError("no such file: b\udce4che.txt")
+        return sphere(x)
+
+    assert set(optimize(fn, out_dir=tmp_path).failures) == {"raised OSError"}

@@ -173,3 +173,11 @@ def test_output_that_cannot_be_trusted_is_a_failed_run(simulated, cause, is_setu
 def test_bad_observations_and_periods_are_refused(observed, period, words):
     with pytest.raises(InputError, match=words):
         Scorer({"q": Target(observed)}, period)
+
+
+def test_series_with_different_numbers_for_an_index_are_not_matched_by_position():
+    heads = pd.Series([2.0, 3, 1], [101, 205, 330])
+    for same in (heads, heads.to_numpy(), heads.reset_index(drop=True)):
+        assert scores(same, heads, periods=())[0] == 1
+    with pytest.raises(RunError, match="value 1 has the index 330, and its observation 101"):
+        scores(heads[::-1], heads, periods=())

@@ -1,6 +1,7 @@
 import logging
 import time
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from toy import OBSERVED, fit
 
 import hydropso
 from hydropso import Parameter
+from hydropso.run.workers import count_workers
 
 METHODS = ["spso2011", "guided"]
 
@@ -143,3 +145,30 @@ def test_the_live_plot_follows_the_swarm():
     pyplot.close("all")
     assert axes.get_title().startswith("Iteration 10")
     np.testing.assert_array_equal(axes.lines[0].get_xydata(), states[-1].positions)
+
+
+def test_a_warm_start_is_matched_by_name():
+    first = fit(toy.dated, maxfn=40)
+    turned = dict(reversed(toy.RANGES.items()))
+    second = fit(lambda values: toy.dated(values[::-1]), turned, warm_start=first, maxfn=1, seed=2)
+    assert second.parameters == first.parameters
+    assert np.isnan(second.scores["calibration"]["flow"])
+
+
+def test_a_callback_that_spoils_the_positions_is_told_so():
+    with pytest.raises(hydropso.InputError, match="callback: positions"):
+        optimize(callback=lambda state: state.update(positions=[1, 2, 3]))
+
+
+def test_joblib_sets_the_default_number_of_workers():
+    assert count_workers(None) == 1
+    with joblib.parallel_config(n_jobs=3):
+        assert (count_workers(None), count_workers(2)) == (3, 2)
+
+
+def test_a_tilde_in_out_dir_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    optimize(out_dir="~/out")
+    assert (tmp_path / "home" / "out" / "Particles.txt").exists()

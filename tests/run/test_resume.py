@@ -1,3 +1,4 @@
+import errno
 import logging
 import os
 import shutil
@@ -5,16 +6,19 @@ import signal
 import sqlite3
 import subprocess
 import time
+from collections import deque
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import toy
 from toy import OBSERVED, calls, executable, fit, write_program
 
 import hydropso
 from hydropso import InputError
+from hydropso.results.journal import Journal
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -23,7 +27,8 @@ class Counted:
     """A model that counts its runs, and can be interrupted at one of them."""
 
     def __init__(self, interrupt_at=None):
-        self.runs, self.interrupt_at = [], [interrupt_at]
+        # In deques, which are no part of a fingerprint, so that every Counted is the same model.
+        self.runs, self.interrupt_at = deque(), deque([interrupt_at])
 
     def __call__(self, values):
         if len(self.runs) == self.interrupt_at[0]:
@@ -239,61 +244,109 @@ def test_a_functions_workers_die_with_a_killed_coordinator(tmp_path):
     toy.wait_until(lambda: not any(toy.is_running(int(p.stem)) for p in tmp_path.glob("*.pid")), 30)
 
 
-@posix_only
-@pytest.mark.parametrize("method", ["spso2011", "guided"])
-def test_twenty_kills_change_nothing_and_repeat_at_most_the_runs_under_way(tmp_path, method):
-    write_program(tmp_path, "if peak > 18: flows.pop()")
-    keywords = {"method": method, "maxfn": 110, "npart": 8, "n_jobs": 2, "reltol": 0}
-    fit(executable(tmp_path), out_dir=tmp_path / "whole", **keywords)
-    (tmp_path / "calls.log").unlink()
+KILLED = {"maxfn": 96, "npart": 8, "n_jobs": 2, "reltol": 0}
+
+
+@pytest.fixture(scope="module")
+def killed(tmp_path_factory):
+    """For each method, an unbroken search and one killed 20 times; and the runs wasted so far."""
+    folder = tmp_path_factory.mktemp("killed")
     # Forking a warm interpreter spares twenty imports; each child is then killed for real.
     script = f"""
         import os, random, time
-        import scipy.optimize, scipy.stats, hydropso.api.calibration, hydropso.swarm.guided
         from hydropso.results.journal import Journal
-        model, moments = toy.executable(here), random.Random(1)
-        for _ in range(20):
-            wanted = len(toy.calls(here)) + moments.randint(1, 4)
-            if not (child := os.fork()):
-                toy.fit(model, out_dir="broken", scratch="scratch", **{keywords})
-                os._exit(0)
-            toy.wait_until(lambda: len(toy.calls(here)) >= wanted)
-            time.sleep(moments.uniform(0, 0.02))
-            os.kill(child, 9)
-            assert os.waitpid(child, 0)[1] == 9
-            journal = Journal(here / "broken")
-            print(len(toy.calls(here)) - len(journal.runs()), flush=True)
-            journal.close()
+        moments = random.Random(1)
+        for method in "spso2011", "guided":
+            (folder := here / method).mkdir()
+            toy.write_program(folder, "if peak > 18: flows.pop()")
+            model, keywords = toy.executable(folder), dict(method=method, **{KILLED})
+            toy.fit(model, out_dir=folder / "whole", **keywords)
+            (folder / "calls.log").unlink()
+            for _ in range(20):
+                wanted = len(toy.calls(folder)) + moments.randint(1, 3)
+                if not (child := os.fork()):
+                    toy.fit(model, out_dir=folder / "broken", scratch=folder / "work", **keywords)
+                    os._exit(0)
+                toy.wait_until(lambda: len(toy.calls(folder)) >= wanted)
+                time.sleep(moments.uniform(0, 0.01))
+                os.kill(child, 9)
+                assert os.waitpid(child, 0)[1] == 9
+                journal = Journal(folder / "broken")
+                print(len(toy.calls(folder)) - len(journal.runs()), flush=True)
+                journal.close()
         """
-    killer = toy.start_script(tmp_path, script, stdout=subprocess.PIPE, text=True)
+    killer = toy.start_script(folder, script, stdout=subprocess.PIPE, text=True)
     wasted = [int(line) for line in killer.communicate()[0].split()]
-    assert (killer.returncode, len(wasted)) == (0, 20)
+    assert (killer.returncode, len(wasted)) == (0, 40)
     time.sleep(0.2)  # a run orphaned by the last kill may only now write to the log
-    result = fit(executable(tmp_path), out_dir=tmp_path / "broken", **keywords)
-    assert tables(tmp_path / "broken") == tables(tmp_path / "whole")
-    assert all(count <= 2 * kills for kills, count in enumerate(wasted, 1))
-    assert len(calls(tmp_path)) <= result.nfev + 2 * 20
-    assert not list((tmp_path / "scratch").iterdir())
+    return folder, {"spso2011": wasted[:20], "guided": wasted[20:]}
 
 
 @posix_only
-@pytest.mark.parametrize("limit", [60_000, 150_000])
-def test_a_disk_that_takes_no_more_gives_a_message_and_a_folder_that_resumes(tmp_path, limit):
+def test_twenty_kills_change_nothing_and_repeat_at_most_the_runs_under_way(killed):
+    for method, wasted in killed[1].items():
+        folder = killed[0] / method
+        result = fit(executable(folder), out_dir=folder / "broken", method=method, **KILLED)
+        assert tables(folder / "broken") == tables(folder / "whole")
+        assert all(count <= 2 * kills for kills, count in enumerate(wasted, 1))
+        assert len(calls(folder)) <= result.nfev + 2 * 20
+        assert not list((folder / "work").iterdir())
+
+
+@posix_only
+def test_a_disk_that_takes_no_more_gives_a_message_and_a_folder_that_resumes(tmp_path):
+    limits = [60_000, 150_000]
     job = toy.start_script(
         tmp_path,
         f"""
         import resource
-        resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))
-        try:
-            toy.fit(toy.dated, maxfn=300, digits=16, out_dir="broken")
-        except hydropso.CalibrationError as error:
-            print(error)
+        for limit in {limits}:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+            try:
+                toy.fit(toy.recession, maxfn=300, digits=16, out_dir=str(limit))
+            except hydropso.CalibrationError as error:
+                print(error)
         """,
         stdout=subprocess.PIPE,
         text=True,
     )
-    assert "the same command carries on" in job.communicate()[0]
-    assert len(hydropso.read_results(tmp_path / "broken").particles) > 0
-    for name in ("broken", "whole"):
-        fit(toy.dated, maxfn=300, digits=16, out_dir=tmp_path / name)
+    assert job.communicate()[0].count("the same command carries on") == 2
+    fit(toy.recession, maxfn=300, digits=16, out_dir=tmp_path / "whole")
+    for broken in (tmp_path / str(limit) for limit in limits):
+        assert len(hydropso.read_results(broken).particles) > 0
+        fit(toy.recession, maxfn=300, digits=16, out_dir=broken)
+        assert tables(broken) == tables(tmp_path / "whole")
+
+
+def test_runs_that_wait_for_the_period_to_be_known_are_not_lost(tmp_path):
+    def part(counted):
+        return lambda values: pd.Series(counted(values), toy.DAYS)[5:25]
+
+    keywords = {"calibration": None, "npart": 10, "maxfn": 20, "seed": None}
+    for runs in (4, 3):
+        with pytest.raises(KeyboardInterrupt):
+            fit(part(Counted(runs)), out_dir=tmp_path / "broken", **keywords)
+    resumed = fit(part(last := Counted()), out_dir=tmp_path / "broken", **keywords)
+    fit(part(Counted()), out_dir=tmp_path / "whole", **keywords | {"seed": resumed.seed})
+    assert len(last.runs) == 20 - 7
     assert tables(tmp_path / "broken") == tables(tmp_path / "whole")
+    with closing(Journal(tmp_path / "broken")) as journal:
+        assert not journal.notes_from("held")
+
+
+def test_a_text_file_that_is_locked_for_a_while_does_not_end_the_search(tmp_path, monkeypatch):
+    real_open, locked = Path.open, []
+
+    def open_as_windows_does(path, *arguments, **keywords):
+        if path.name in locked:
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return real_open(path, *arguments, **keywords)
+
+    def unlock(state):
+        locked.clear()
+
+    fit(toy.dated, out_dir=tmp_path / "whole")
+    monkeypatch.setattr(Path, "open", open_as_windows_does)
+    locked.append("Velocities.txt")
+    fit(toy.dated, out_dir=tmp_path / "locked", callback=unlock)
+    assert tables(tmp_path / "locked") == tables(tmp_path / "whole")

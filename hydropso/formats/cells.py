@@ -21,7 +21,9 @@ MAX_COLUMNS = 50_000
 
 _EXCEL_DELIMITER = re.compile(r'"?sep=([,;|\t])"?[,;\s]*', re.IGNORECASE)
 # Such as #N/A and #DIV/0!, in any language.
-_SPREADSHEET_ERROR = re.compile(r"#(N/[ADB]|NV|[¡¿]?[A-ZÀ-ÝА-Я/0]{3,10}[!?])(?!\w)")
+_SPREADSHEET_ERROR = re.compile(
+    r"#((N/[ADB]|NV|DIV/0!|VALUE!|REF!|NUM!)(?!\w)|[¡¿]?[A-ZÀ-ÝА-Я/0]{3,10}[!?](?!\w| +[^\W\d]))"
+)
 _LIST_OF_NAMES = re.compile(r"# *([A-Za-z]\w* *[,;] *)+[A-Za-z]\w*\s*")
 _TOO_NARROW = re.compile(r"#{3,}\s*([,;\t].*|\s[-+.\d].*)?")
 

@@ -40,6 +40,7 @@ def dated(series):
         ("20200105000000 1.5\n20200113000000 2.5\n", {}),
         ("KNMI\n# STN,YYYYMMDD, RH\n260,20200105,1.5\n260,20200113,2.5\n", {"column": "RH"}),
         ("# date,Q,H\n2020-01-05,1.5,7\n# moved, rerated\n2020-01-13,2.5,7\n", {"column": "Q"}),
+        ("2020-01-05,1.5\n#NOTE! rerated\n2020-01-13,2.5\n", {}),
         ("2020- 1- 5  1.5\n2020- 1-13  2.5\n", {}),
         (" 1/ 5/2020  1.5\n 1/13/2020  2.5\n", {}),
         ("DATE Q\n2020-01-05 1.5\n\f\nDATE Q\n2020-01-13 2.5\n", {}),
@@ -85,6 +86,8 @@ def test_the_header_of_an_unnamed_data_frame_is_no_value(read):
         ("Q\n1\n#¡VALOR!\n2\n", {}, "line 3: '#¡VALOR!'"),
         ("time,H\n10.0,3\n20.0,4\n", {"column": "H", "start": "2020-01-01"}, "rises by 10"),
         ("day,Q\n1,3\n2,4\n5,6\n", {"column": "Q", "start": "2020-01-01"}, "not evenly spaced"),
+        ("time,Q\n00:00,3\n00:30,4\n", {"start": "2020-01-01"}, "times of day.*Give `step`"),
+        ("hour,Q\n1,3\n2,4\n", {"column": "Q", "start": "2020-01-01"}, "Give `step`"),
         ("date,Q\n2020111,1\n", {"date_format": "%Y%m%d"}, "line 2: '2020111' is not a date"),
         (
             [["Date", "Q"], [dt.date(2020, 11, 1), 1], [dt.date(2020, 12, 1), 2], ["13/1/2020", 3]],

@@ -117,6 +117,12 @@ def _refuse_other_times(table: Table, source: SeriesSource) -> None:
     """Do not date rows one step apart where their own count of time says otherwise."""
     for n, name in enumerate(table.names):
         is_time = without_unit(name) in ("time", "totim")
+        is_clock = table.kinds[n] == "time" or _part_named(name) == "hour"
+        if is_clock and not source.step and len(set(table.words(n))) > 1:
+            raise SelectionError(
+                f"{table.path}: column {table.title(n)} holds times of day, so the rows may not "
+                "be a day apart. Give `step`."
+            )
         if table.kinds[n] != "number" or not (is_time or _COUNT_NAME.fullmatch(without_unit(name))):
             continue
         steps = table.steps(n)
@@ -181,7 +187,7 @@ def _unnamed_dates(table: Table, source: SeriesSource) -> list[int]:
         return []
     sample = (*table.grid[:20], *table.grid[-20:])
     values = None if source.column is None else table.find(source.column, "column")
-    for n in range(min(len(table.kinds), 3)):
+    for n in range(min(len(table.kinds) - 1, 3)):
         is_compact = all(_COMPACT_DATE.fullmatch(row[n]) for row in sample)
         if is_compact and n != values and len(set(table.words(n))) > 1:
             return [n]

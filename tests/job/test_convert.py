@@ -322,3 +322,12 @@ def test_nothing_is_overwritten(tmp_path):
         with pytest.raises(InputError, match="nothing is overwritten"):
             convert(tmp_path / source, destination and tmp_path / destination)
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+
+def test_a_round_trip_may_keep_the_control_files_name(tmp_path):
+    put(tmp_path, PROJECT)
+    convert(tmp_path / "case.pst")
+    notes = convert(tmp_path / "case.yaml")
+    assert any("case.pst takes the place" in note for note in notes)
+    original, copy = (folder / "case.pst" for folder in (tmp_path, tmp_path / "case-pest"))
+    assert original.read_text(encoding="utf-8") == CONTROL != copy.read_text(encoding="utf-8")

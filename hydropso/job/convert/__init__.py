@@ -80,6 +80,10 @@ def _to_pest(source: Path, control: Path) -> list[str]:
     files = {folder / name: data for name, data in pest_files(job, control.name, notes).items()}
     _refuse_clashes(files)
     model.copy_to(folder)
+    # A model that came from PEST still has the old project among its files.
+    for path in filter(os.path.lexists, files):
+        path.unlink()
+        notes.append(f"In the copy, {path.name} takes the place of the model's file of that name.")
     _write(files)
     return notes
 

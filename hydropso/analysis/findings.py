@@ -19,6 +19,7 @@ _BOUND_SHARE = 0.01
 _LOOSE_SHARE = 0.5
 _VALIDATION_DROP = 0.1
 _FEWEST_RUNS = 20
+_FEWEST_LAST_RUNS = 10
 _MOST_ITEMS = 12
 
 
@@ -140,7 +141,16 @@ def _progress(sample: Sample) -> Iterator[Finding]:
     before = float(best_so_far(record)[-last - 1])
     gain = abs(sample.best_score - before)
     # A score that tends to 0 gains in proportion for ever, long after it has ceased to matter.
-    if gain <= max(tolerance(sample) / 10, 1e-9 * total_gain(sample)):
+    is_level = gain <= max(tolerance(sample) / 10, 1e-9 * total_gain(sample))
+    worked = int(np.isfinite(record.scores[-last:]).sum())
+    if is_level and worked < max(_FEWEST_LAST_RUNS, record.particles.max() / 2):
+        yield Finding(
+            "The search is too short to judge",
+            f"The best {record.label} hardly changed in the last {last:,} runs, but with {worked} "
+            "scored that proves little. A larger budget (maxfn or maxit) may well do better.",
+        )
+        return
+    if is_level:
         yield Finding(
             "The search had levelled off",
             f"In the last {last:,} runs the best {record.label} "

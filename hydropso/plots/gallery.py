@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable
+import logging
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +25,7 @@ FORMATS = ("png", "svg", "pdf")
 MAKER = "hydropso for Python"
 
 _DPI = 200
+_MISSING_GLYPH = r"Glyph \d+ .*missing from"
 
 
 @dataclass(frozen=True)
@@ -40,10 +45,27 @@ def draw_all(
     parameters: Names = None,
 ) -> list[Picture]:
     """Render every figure that applies to the run."""
-    return [
-        Picture(draw.func.__name__, stem, render(draw(run), format))
-        for stem, draw in _figures(run, threshold, weights, parameters).items()
-    ]
+    with _one_warning_for_missing_letters():
+        return [
+            Picture(draw.func.__name__, stem, render(draw(run), format))
+            for stem, draw in _figures(run, threshold, weights, parameters).items()
+        ]
+
+
+@contextmanager
+def _one_warning_for_missing_letters() -> Iterator[None]:
+    """Replace matplotlib's warnings, one for each letter in each figure, by a remedy."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
+        yield
+    others = [each for each in caught if not re.match(_MISSING_GLYPH, str(each.message))]
+    for each in others:
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if len(others) < len(caught):
+        logging.getLogger("hydropso").warning(
+            "The figures' font lacks some letters of the names, which are drawn as boxes. "
+            "Set font.family in matplotlibrc to a font that has them."
+        )
 
 
 def render(figure: Figure, format: str) -> bytes:

@@ -92,3 +92,8 @@ def test_an_unfinished_search_that_improves_and_fails_in_one_corner(tmp_path):
 def test_no_feasible_run(tmp_path):
     run = write_runs(tmp_path, [0.3, 0.6], [0.5, 0.6], violations=[1, 2])
     assert "No run meets the constraints" in warnings_of(run)
+
+
+def test_failed_runs_do_not_show_that_a_search_has_levelled_off(tmp_path):
+    run = write_runs(tmp_path, np.linspace(0, 1, 60), [0.5, 0.4] + [np.nan] * 58)
+    assert "The search is too short to judge" in warnings_of(run)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recorded_runs import copy_of_r, write_runs
 
-from hydropso import InputError, plot_results, plots
+from hydropso import InputError, optimize, plot_results, plots
 from hydropso.plots.gallery import FORMATS, Picture, render
 from hydropso.plots.saving import save_pictures
 
@@ -37,3 +37,11 @@ def test_bad_input(tmp_path):
         plot_results(run)
     with pytest.raises(InputError, match="cannot be written"):
         save_pictures([Picture("", "box", b"")], "png", tmp_path, tmp_path / "journal.sqlite")
+
+
+def test_letters_that_the_font_lacks_get_one_warning(tmp_path, caplog, recwarn):
+    ranges = {"\u6d41\u91cf": (0, 1)}
+    optimize(lambda x: x[0], parameters=ranges, maxfn=5, out_dir=tmp_path, progress=False)
+    plot_results(tmp_path)
+    assert sum("font lacks" in message for message in caplog.messages) == 1
+    assert not [each for each in recwarn if "Glyph" in str(each.message)]

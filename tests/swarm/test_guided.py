@@ -249,13 +249,13 @@ def test_without_a_barrier_runs_may_end_in_any_order():
 
 
 def test_it_goes_on_from_adopted_runs_within_a_small_archive(monkeypatch):
-    monkeypatch.setattr(archive, "MOST_RUNS", 60)
+    monkeypatch.setattr(archive, "MOST_RUNS", 80)
     search, loaded = Search(), []
     positions = np.random.default_rng(0).random((2000, 4))
     series = [two_stores(values) for values in search.space.to_values(positions)]
     costs = search.objective.cost(np.array(series))
     search.engine.adopt(positions, costs, lambda row: loaded.append(row) or series[row], 250)
-    assert len(loaded) <= 60
+    assert len(loaded) <= 80
     assert search.engine.best_cost == costs.min()
     assert search.run(16).engine.iteration == 252
     assert search.engine.best_cost < costs.min()

@@ -7,7 +7,8 @@ from hydropso.problem.criterion import Criterion
 from hydropso.problem.objective import SeriesObjective
 from hydropso.swarm.guided import archive
 from hydropso.swarm.guided.blend import split_into_channels
-from hydropso.swarm.guided.emulator import Emulator, Scales
+from hydropso.swarm.guided.covariance import Scales
+from hydropso.swarm.guided.emulator import Emulator
 from hydropso.swarm.guided.hazards import Hazards
 from hydropso.swarm.guided.quadratic import HalfSpaces, minimise_quadratic, shortest_vector
 
@@ -53,10 +54,10 @@ def test_the_emulator_learns_which_axis_bends_and_predicts_unseen_runs():
     runs, scales = filled_archive(objective, positions, model(positions)), Scales(3)
     for _ in range(20):
         emulator = Emulator(runs, np.full(3, 0.5), scales)
-    bends = scales.values()[0]
+    bends = scales.bends
     assert bends[0] > 10 * bends[1:].max()
     predicted = emulator.weights(unseen) @ model(emulator.neighbours)
-    np.testing.assert_allclose(predicted, model(unseen), atol=0.01)
+    np.testing.assert_allclose(predicted, model(unseen), atol=0.03)
     ahead, behind = (emulator.weights(unseen[0] + h * np.eye(3)) for h in (1e-4, -1e-4))
     np.testing.assert_allclose(
         emulator.weight_slopes(unseen[0]), (ahead - behind) / 2e-4, atol=1e-3

@@ -9,7 +9,6 @@ from hydropso.swarm.guided.emulator import Emulator
 from hydropso.swarm.guided.quadratic import HalfSpaces, minimise_quadratic
 
 MOST_STEPS = 6
-REGN = True
 SETTLED = 0.02
 TETHER = 0.2
 _LENGTHS = np.array([2, 1, 0.5, 0.2, 0.05])
@@ -20,8 +19,9 @@ def descend(
 ) -> Floats:
     """Lower the predicted loss from `start`, within a box and on the right side of some planes.
 
-    The Hessian starts as Gauss-Newton's, which is exact for NSE on a linear model, and learns
-    the rest by BFGS. A faint tether keeps parameters that do not matter where they are.
+    The Hessian is Gauss-Newton's, which is exact for NSE on a linear model. For a metric of
+    unknown form that is only the start, and BFGS learns the rest. A faint tether keeps
+    parameters that do not matter where they are.
     """
     region = HalfSpaces.box(*box).within(cuts)
     position, weights = start, emulator.weights(start[None])[0]
@@ -51,7 +51,7 @@ def descend(
             break
         here = emulator.expand(position, weights, radius)
         previous, gradient = gradient, here.gradient + tether * (position - start)
-        if emulator.is_smooth and REGN:
+        if emulator.is_smooth:
             hessian = here.hessian + stiffness
         else:
             hessian = _updated(hessian, step, gradient - previous)

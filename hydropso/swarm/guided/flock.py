@@ -13,7 +13,8 @@ from hydropso.errors import RunError
 from hydropso.problem.objective import SeriesObjective
 from hydropso.swarm.guided.archive import Archive
 from hydropso.swarm.guided.blend import split_into_channels
-from hydropso.swarm.guided.emulator import Scales, neighbour_count
+from hydropso.swarm.guided.covariance import Scales
+from hydropso.swarm.guided.emulator import neighbour_count
 from hydropso.swarm.guided.hazards import Hazards
 from hydropso.swarm.guided.particle import Particle, Pilot, Trial
 from hydropso.swarm.guided.region import Region

@@ -9,8 +9,9 @@ import numpy as np
 
 from hydropso.arrays import Booleans, Floats
 from hydropso.swarm.guided.archive import Archive
+from hydropso.swarm.guided.covariance import Scales
 from hydropso.swarm.guided.descent import descend
-from hydropso.swarm.guided.emulator import Emulator, Scales
+from hydropso.swarm.guided.emulator import Emulator
 from hydropso.swarm.guided.hazards import Hazards
 from hydropso.swarm.guided.region import Region
 
@@ -20,7 +21,6 @@ STEP_NOISE, PROBE_NOISE = 0.04, 0.12
 JUMP_WIDTH, JUMP_RADIUS, JUMP_AXES = 0.25, 0.1, 2
 FENCE_SHARE = 0.8
 NOISE_COST = 0.2
-BYSTEP = 1
 _NOISE_SIZES = np.array([1, 0.4, 0.15, 0.05])
 
 Move = Literal["given", "birth", "step", "probe", "jump"]
@@ -63,7 +63,7 @@ class Particle:
     def learn(self, trial: Trial, cost: float) -> None:
         """Take the cost of one of its points."""
         if cost < self.cost:
-            length = float(np.abs(trial.position - self.position).max()) if BYSTEP else trial.radius
+            length = float(np.abs(trial.position - self.position).max())
             self.position, self.cost = trial.position, cost
             if trial.move == "jump":
                 self.radius = max(self.radius, trial.radius / 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from hydropso.api.problems import read_parameters
 from hydropso.errors import InputError, suggest
 from hydropso.formats.series import SeriesSource, read_source
 from hydropso.formats.user_code import load_function
+from hydropso.job import paths
 from hydropso.job.document import Document, Faults
 from hydropso.job.sections import Sections
 from hydropso.job.spec import TargetSection
@@ -198,6 +200,7 @@ def build_executable(
     assert model is not None and model.command is not None
     directory = document.locate(model.directory)
     command: str | list[str] | None = None
+    words: tuple[str, ...] = ()
     with faults.at("model", "directory"):
         if not directory.is_dir():
             raise InputError(f"{directory} is not a folder. Name the model's folder.")
@@ -205,7 +208,9 @@ def build_executable(
             # A stand-in lets the faults of the input files be found beside that of the command.
             command = ["python"]
             parsed = parse_command(model.command, model.shell, directory)
-            if needs_program:
+            words, before = () if model.shell else parsed.words, len(faults.lines)
+            paths.check_model_paths(sections, words, Path(os.path.normpath(directory)), faults)
+            if needs_program and len(faults.lines) == before:
                 parsed.resolve(directory, directory)
             command = model.command
     simulated = _outputs(sections.targets or {}, faults)
@@ -224,7 +229,12 @@ def build_executable(
             templates={name: document.locate(path) for name, path in parameters.templates.items()},
             **model.model_dump(exclude={"command", "function", "directory"}),
         )
-        return bind_executable(executable, space, leave_out=leave_out)
+        bound = bind_executable(executable, space, leave_out=leave_out)
+        paths.warn_of_new_inputs(bound, map(document.locate, parameters.templates.values()))
+        return bound
+    if "directory" not in model.model_fields_set:
+        with faults.at("model"):
+            paths.note_forgotten_directory(words, faults)
     return None
 
 

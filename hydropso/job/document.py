@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hydropso.errors import InputError
+from hydropso.errors import InputError, listed
 from hydropso.formats.text import user_path
 from hydropso.formats.yaml_file import Node, read_yaml, typed_value
 from hydropso.problem.validation import KeyPath, dotted
@@ -74,6 +74,7 @@ class Document:
 
 def read_document(path: str | os.PathLike[str]) -> Document:
     """Parse a job file."""
+    _refuse_other_than_file(Path(path))
     root, text = read_yaml(Path(path))
     if not isinstance(root.content, dict) or not root.content:
         raise InputError(
@@ -81,6 +82,23 @@ def read_document(path: str | os.PathLike[str]) -> Document:
             "`hydropso init` writes one to start from."
         )
     return Document(Path(path), text, root)
+
+
+def _refuse_other_than_file(path: Path) -> None:
+    """Offer the job that a folder, or a name that does not exist, may stand for."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112, as it never raises
+    if not is_folder and os.path.lexists(path):
+        return
+    for folder in (path, path.parent) if is_folder else (path.parent,):
+        try:
+            jobs = sorted(job for end in ("yaml", "yml") for job in folder.glob(f"*.{end}"))
+        except (OSError, ValueError):
+            continue
+        if jobs:
+            fault = "this is a folder" if is_folder else "there is no such file"
+            raise InputError(f"{path}: {fault}. Name a job file: {listed(map(str, jobs), 5)}.")
+    if is_folder:
+        raise InputError(f"{path}: this is a folder. Name a job file.")
 
 
 class Faults:

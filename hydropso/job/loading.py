@@ -16,6 +16,7 @@ from hydropso.job import building
 from hydropso.job.document import Document, Faults, read_document
 from hydropso.job.expansion import expand
 from hydropso.job.neighbours import job_files
+from hydropso.job.scaffold import still_to_add
 from hydropso.job.sections import Sections, read_sections
 from hydropso.job.spec import JobSpec, PeriodsSection, RunSection
 from hydropso.models.executable_model import ExecutableModel
@@ -103,6 +104,16 @@ def load_job(path: str | os.PathLike[str], **overrides: Any) -> Job:
 
 def build_job(document: Document, overrides: Overrides) -> Job:
     """Check a parsed job, and read all that it names."""
+    try:
+        return _build_job(document, overrides)
+    except InputError:
+        if not (wanted := still_to_add(document.path)):
+            raise
+    lines = [f"{document.path} needs your own files. Add:", *(f"  {line}" for line in wanted)]
+    raise InputError("\n".join(lines))
+
+
+def _build_job(document: Document, overrides: Overrides) -> Job:
     faults = Faults(document)
     sections = _overridden(read_sections(faults, overrides.budget), overrides)
     building.check_agreement(sections, faults)
@@ -182,7 +193,8 @@ def _has_usable_folders(sections: Sections, settings: Settings, faults: Faults) 
     for key, folder in ("out_dir", settings.out_dir), ("scratch", settings.scratch):
         if folder is None:
             continue
-        with faults.at("run", key):
+        is_own = key == "scratch" or folder == _own_folder(document, sections.run) / document.member
+        with faults.at("run", key) if is_own else faults.at("--out-dir"):
             real = Path(os.path.realpath(folder))
             if file := next((path for path in (real, *real.parents) if path.is_file()), None):
                 raise InputError(f"{file} is a file. Name a folder.")
@@ -190,9 +202,9 @@ def _has_usable_folders(sections: Sections, settings: Settings, faults: Faults) 
                 raise InputError(
                     f"{real} is the model folder, which is never written. Name another."
                 )
-            if settings.restart and key == "out_dir" and any(real in p.parents for p in inputs):
+            if key == "out_dir" and any(real in path.parents for path in inputs):
                 raise InputError(
-                    f"{real} holds the job or its model, so a restart cannot move it aside. "
+                    f"{real} holds the job or its model, which a restart would move aside. "
                     "Name a folder for the results alone."
                 )
     return len(faults.lines) == before

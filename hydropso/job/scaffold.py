@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from hydropso.errors import InputError, suggest
+from hydropso.errors import InputError, listed, suggest
 from hydropso.formats.text import read_text
 
 TEMPLATES = {
@@ -53,7 +53,9 @@ def copy_template(name: str, destination: Path | None = None) -> Path:
         If the name is unknown, or one of the files exists. Nothing is written then.
     """
     if name.lower() not in TEMPLATES:
-        raise InputError(f"there is no template {name!r}. {suggest(name, TEMPLATES)}")
+        begun = [known for known in TEMPLATES if known.startswith(name.lower())]
+        advice = f"Choose from: {listed(begun)}." if len(begun) > 1 else suggest(name, TEMPLATES)
+        raise InputError(f"there is no template {name!r}. {advice}")
     folder = destination or Path(f"hydropso-{name.lower()}")
     _copy(_files_of(name.lower()), folder)
     return folder / _JOB_FILE

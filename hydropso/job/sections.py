@@ -10,6 +10,7 @@ from hydropso.api.control import translate_control
 from hydropso.api.keywords import take
 from hydropso.errors import InputError, suggest
 from hydropso.job.document import Faults, plain_data
+from hydropso.job.slips import home_of, slips
 from hydropso.job.spec import (
     JobSpec,
     ModelSection,
@@ -74,6 +75,7 @@ def read_sections(faults: Faults, budget: Mapping[str, Any]) -> Sections:
         sections["targets"] = {
             name: _validated(TargetSection, keys, ("targets", name), faults)
             for name, keys in targets.items()
+            if not _is_outdented(name, keys, faults)
         }
     return Sections(**sections, from_control=from_control)
 
@@ -82,14 +84,24 @@ def _lacks_names(targets: dict[str, Any]) -> bool:
     return isinstance(targets.get("observed"), dict) and "file" in targets["observed"]
 
 
+def _is_outdented(name: str, keys: Any, faults: Faults) -> bool:
+    """Note a target's key that stands level with the targets' names."""
+    is_key = name in TargetSection.model_fields and not (
+        isinstance(keys, dict) and "observed" in keys
+    )
+    if is_key:
+        faults.add(("targets", name), "this is a key of a target. Indent it under one.")
+    return is_key
+
+
 def _note_unknown_sections(given: Mapping[str, Any], faults: Faults) -> set[str]:
     """Return the absent sections that the unknown ones seem to stand for."""
     meant = set()
     for key in given:
         if key in JobSpec.model_fields:
             continue
-        homes = [name for name, kind in _KINDS.items() if key in kind.model_fields]
-        advice = f"Indent it under {homes[0]}:." if homes else suggest(key, JobSpec.model_fields)
+        home = home_of(key)
+        advice = f"Indent it under {home}." if home else suggest(key, JobSpec.model_fields)
         faults.add((key,), f"unknown key. {advice}")
         meant |= {name for name in JobSpec.model_fields if repr(name) in advice}
     return meant - set(given)
@@ -121,5 +133,8 @@ def _validated(kind: type[OptionsT], given: Any, keys: KeyPath, faults: Faults) 
     try:
         return validate(kind, given, lambda inner: faults.document.place((*keys, *inner)))
     except InputError as error:
-        faults.lines += str(error).split("\n")
+        better = {faults.document.place(at): text for at, text in slips(kind, given, keys)}
+        for line in str(error).split("\n"):
+            place = next((place for place in better if line.startswith(f"{place}: ")), None)
+            faults.lines.append(line if place is None else f"{place}: {better[place]}")
         return None

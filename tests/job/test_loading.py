@@ -127,9 +127,10 @@ def test_one_mistake_gives_one_line(tmp_path, old, new, message):
     assert re.match(message, fault)
 
 
-def test_a_restart_never_moves_the_job_itself(tmp_path):
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_restart_never_moves_the_job_itself(tmp_path, restart):
     with pytest.raises(InputError, match="holds the job or its model"):
-        hydropso.run_job(write_job(tmp_path / "a"), out_dir=tmp_path, restart=True)
+        hydropso.run_job(write_job(tmp_path / "a"), out_dir=tmp_path, restart=restart)
 
 
 def test_words_keep_their_spelling(tmp_path):

@@ -268,3 +268,56 @@ def test_each_member_of_a_batch_is_checked_and_its_runs_are_not_repeated_for_a_s
     with pytest.raises(InputError, match=r"(?s)lost\.csv.*mislaid\.csv"):
         program.check()
     assert "One run of" not in program.text
+
+
+GFORTRAN = (
+    "At line 3 of file p.f90 (unit = 5, file = 'stdin')\nFortran runtime error: End of file\n\n"
+    "Error termination. Backtrace:\n" + "#1 0x7ff4 in ???\n\tat ../csu/libc-start.c:360\n" * 6
+)
+
+
+@pytest.mark.parametrize(
+    ("code", "clues"),
+    [
+        ("input('Control file?')", ["< answers.txt"]),
+        (f"sys.exit({GFORTRAN!r})", ["| Fortran runtime error: End of file", "< answers.txt"]),
+        ("open('../rain.txt')", ["starts with .."]),
+        ("open('Q.out', 'w'); sys.exit()", ["It did write Q.out."]),
+        ("os.chdir(FOLDER)", ["itself, and not into the worker's copy"]),
+        ("print('Run\\x1b 1\\nno luck', file=open('q.csv', 'w')); sys.exit()", ["| Run 1\n"]),
+    ],
+)
+def test_a_failure_comes_with_its_clues_and_no_others(program, code, clues):
+    program.hook(code.replace("FOLDER", repr(str(program.folder / "model"))))
+    with pytest.raises((CalibrationError, InputError)) as caught:
+        program.check()
+    assert all(clue in str(caught.value) for clue in clues)
+    for clue in ("< answers.txt", "starts with .."):
+        assert (clue in str(caught.value)) == (clue in clues)
+    assert "K 0.7, C 1" in program.text
+
+
+@pytest.mark.parametrize("has_timeout", [False, True])
+def test_a_long_run_without_a_timeout_is_remarked_on(program, monkeypatch, has_timeout):
+    monkeypatch.setattr("hydropso.job.check.checking._WORTH_A_NOTICE", 0)
+    program.hook("import time; time.sleep(0.2)")
+    program.edit("job.yaml", "model}", "model, timeout: 60}" if has_timeout else "model}")
+    program.check(quick=True)
+    assert ("still running" in program.text) != has_timeout
+
+
+def test_undated_output_is_remarked_on_and_a_wrong_start_is_noticed(program):
+    program.edit("model/model.py", '"date,q\\n" + "".join(f"{d},{q}', '"".join(f"{q}')
+    assert program.check(quick=True) == 0 and "has no dates" in program.text
+    program.edit("job.yaml", "q.csv", "q.csv, start: 2001-01-31")
+    assert program.check(quick=True) == 1
+    assert "does not rise and fall" in program.text and "has no dates" not in program.text
+
+
+def test_a_long_search_with_no_budget_is_remarked_on(program):
+    program.edit("job.yaml", "maxfn: 80", "npart: 1000")
+    program.check(quick=True)
+    assert "sets no budget" in program.text
+    program.edit("job.yaml", "npart: 1000", "npart: 1000, maxit: 1000")
+    program.check(quick=True)
+    assert "sets no budget" not in program.text

@@ -5,20 +5,28 @@ from __future__ import annotations
 import contextlib
 import logging
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from hydropso.arrays import Floats
 from hydropso.errors import CalibrationError, HydroPSOError, InputError, RunError, listed
-from hydropso.job.check import diagnoses, wording
+from hydropso.job.check import diagnoses, evidence, wording
 from hydropso.job.check.field_views import field_lines
-from hydropso.job.check.trials import Bench, Trial, far_from, original_values, starting_values
+from hydropso.job.check.trials import (
+    Bench,
+    Origin,
+    Trial,
+    far_from,
+    original_values,
+    starting_values,
+)
 from hydropso.job.document import Document, read_document
 from hydropso.job.expansion import expand
 from hydropso.job.loading import Job, Overrides, build_job
-from hydropso.job.scaffold import still_to_add
 from hydropso.models.executable_model import ExecutableModel
 from hydropso.problem.scoring import ScoredTarget
 from hydropso.problem.timesteps import time_step
@@ -28,6 +36,7 @@ from hydropso.run.sitting import open_sitting
 
 _MOST_FAULTS = 50
 _WORTH_A_NOTICE = 30  # seconds
+_WORTH_A_BUDGET = 60  # seconds
 
 
 def check_job(
@@ -63,9 +72,6 @@ def check_job(
         If the model fails, with its own message.
     """
     documents = expand(read_document(path))
-    if wanted := still_to_add(Path(path)):
-        lines = [f"{path} needs your own files. Add:", *(f"  {line}" for line in wanted)]
-        raise InputError("\n".join(lines))
     overrides, page = Overrides(n_jobs=n_jobs, progress=False), _Page(say)
     if documents[0].member:
         _check_batch(documents, overrides, quick, page)
@@ -156,6 +162,7 @@ def _check_batch(
                 build_job(member, overrides)
         except InputError as error:
             faults += str(error).split("\n")
+    faults = list(dict.fromkeys(faults))
     if len(faults) > _MOST_FAULTS:
         faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more faults."]
     if faults:
@@ -237,7 +244,8 @@ class _Check:
         page = self._page
         page.heading(f"One run of {self._problem.model.description}")
         start, origin = starting_values(self._problem)
-        *failed, trial = bench.first_success(start)
+        with self._noticing_a_long_run(), self._explaining_failure(bench, start, origin):
+            *failed, trial = bench.first_success(start)
         if failed and failed[0].values is start:
             page.warn(wording.failed_start(failed[0], origin))
         if not bench.allows(trial.values):
@@ -245,6 +253,29 @@ class _Check:
         origin = origin if trial.values is start else "elsewhere"
         page.lines(wording.first_run(self._problem, trial, origin))
         return trial
+
+    @contextlib.contextmanager
+    def _noticing_a_long_run(self) -> Iterator[None]:
+        notice = threading.Timer(_WORTH_A_NOTICE, self._page.lines, [[wording.STILL_RUNNING]])
+        if self._job.settings.timeout is None:
+            notice.start()
+        try:
+            yield
+        finally:
+            notice.cancel()
+
+    @contextlib.contextmanager
+    def _explaining_failure(self, bench: Bench, start: Floats, origin: Origin) -> Iterator[None]:
+        model = self._problem.model
+        before = evidence.output_stamps(model) if isinstance(model, ExecutableModel) else {}
+        try:
+            yield
+        except (InputError, CalibrationError) as error:
+            self._page.lines(wording.values_tried(self._problem, start, origin))
+            if not isinstance(model, ExecutableModel):
+                raise
+            clues = evidence.explain_failure(model, str(error), bench.last_stderr, before)
+            raise type(error)("\n".join([str(error), *clues])) from None
 
     def _extra_runs(self, bench: Bench, base: Trial) -> list[Trial]:
         problem, page = self._problem, self._page
@@ -286,9 +317,15 @@ class _Check:
             mismatch = diagnoses.find_mismatch(observed, runs)
             if mismatch is not None:
                 findings.append(wording.mismatch(target.name, mismatch, keys))
-            if diagnoses.is_regular(steps) and (lag := diagnoses.find_lag(observed, runs)):
+            is_regular = diagnoses.is_regular(steps)
+            if is_regular and (lag := diagnoses.find_lag(observed, runs)):
                 step = time_step(steps) if target.record.is_dated else None
                 findings.append(wording.lag(target.name, lag, step, keys))
+            elif is_regular and mismatch is None:
+                best = diagnoses.find_no_likeness(observed, runs)
+                findings += [] if best is None else [wording.no_likeness(target.name, best)]
+            if target.record.is_dated and target.name in trials[0].undated:
+                self._page.lines([wording.matched_by_position(target.name)])
         for finding in findings:
             self._page.warn(finding)
         if not findings:
@@ -308,4 +345,7 @@ class _Check:
         expected = diagnoses.forecast(runs, batch, workers, seconds_each, options.maxtime)
         self._page.heading("Duration")
         self._page.lines([wording.expected_time(expected)])
+        is_limited = self._job.spec.search.model_fields_set & {"maxfn", "maxit", "maxtime"}
+        if not is_limited and expected.seconds > _WORTH_A_BUDGET:
+            self._page.lines([wording.NO_BUDGET])
         return expected.seconds

@@ -16,6 +16,7 @@ _ROUNDING = 1e-9  # of a value; a sum in another order differs by less
 _CANCELLED = 1e-14  # of the largest value; what rounding leaves in place of a zero
 _FEWEST_PAIRS = 20
 _WEAKEST_CORRELATION = 0.3
+_NO_LIKENESS, _PAIRS_FOR_LIKENESS = 0.2, 100
 _LEAST_GAIN = 0.1  # in Fisher's z: from 0.50 to 0.57, or from 0.90 to 0.92
 _BEYOND_POOR_GUESS = 8.0  # times too high or too low
 _POOR_GUESS = 3.0
@@ -107,6 +108,16 @@ def find_lag(observed: Floats, runs: Sequence[Floats]) -> Lag | None:
     if best[steps][0].r <= best[0][0].r:
         return None
     return Lag(steps, first[0][0].r, first[steps][0].r)
+
+
+def find_no_likeness(observed: Floats, runs: Sequence[Floats]) -> float | None:
+    """Return the best correlation of any run, if even that shows no likeness to the record.
+
+    However poor its parameters, a model answers the same weather as the catchment did.
+    """
+    fits = [_correlation(observed, run) for run in runs]
+    best = max((fit.r for fit in fits if fit.pairs >= _PAIRS_FOR_LIKENESS), default=math.inf)
+    return best if best < _NO_LIKENESS else None
 
 
 class _Correlation(NamedTuple):

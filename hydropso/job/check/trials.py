@@ -40,6 +40,8 @@ class Trial:
         All that the search sees of it: the fitted series, or a function's own score.
     aligned
         For each target, the simulated values at the steps of its record.
+    undated
+        The targets whose simulated values have neither dates nor names.
     """
 
     values: Floats
@@ -48,6 +50,7 @@ class Trial:
     scores: Floats = field(default_factory=NOTHING.copy)
     fitted: Floats = field(default_factory=NOTHING.copy)
     aligned: Sequence[Floats] = ()
+    undated: Sequence[str] = ()
 
 
 @dataclass
@@ -107,6 +110,7 @@ class Bench:
         self._failures = Failures(self._problem, None)
         self._seconds: list[float] = []
         self._count = 0
+        self.last_stderr = b""
 
     @property
     def capacity(self) -> int:
@@ -222,13 +226,15 @@ class Bench:
             if tries < self._retries:
                 return self._trial(values, self._attempts([values])[0], tries + 1)
             self._count += 1
+            self.last_stderr = attempt.streams.get("stderr", b"")
             return Trial(values, self._failures.add(self._count, values, error, attempt.streams))
         self._count += 1
         self._seconds.append(attempt.seconds)
         if (scorer := problem.scorer) is None:
             return Trial(values, None, cost, fitted=np.array([cost]))
         aligned = [t.align(scorer.series_for(t, output)).values for t in scorer.targets]
-        return Trial(values, None, cost, scores, scorer.fitted(simulated), aligned)
+        undated = [t.name for t in scorer.targets if scorer.series_for(t, output).steps is None]
+        return Trial(values, None, cost, scores, scorer.fitted(simulated), aligned, undated)
 
 
 def _unchanged(base: Trial, moves: Mapping[str, Trial]) -> list[str]:

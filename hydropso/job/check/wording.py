@@ -25,6 +25,11 @@ _ORIGINS = {
     "middle": "the middle of each range",
     "elsewhere": "other values within the ranges",
 }
+STILL_RUNNING = (
+    "It is still running. If it may hang, press Ctrl-C and set `timeout` under model: the run is "
+    "then stopped, and its last words are shown."
+)
+NO_BUDGET = "The job sets no budget. Give `maxfn` under search; `method: guided` needs the least."
 
 
 def count(number: float, noun: str) -> str:
@@ -40,11 +45,16 @@ def duration(seconds: float) -> str:
     return f"{seconds:.2g} s" if seconds >= 0.01 else "under 0.01 s"
 
 
-def first_run(problem: Problem, trial: Trial, origin: Origin) -> Iterator[str]:
-    """Say what was run, which dates were matched, and the scores."""
-    pairs = zip(problem.space.names, trial.values.tolist(), strict=True)
+def values_tried(problem: Problem, values: Floats, origin: Origin) -> Iterator[str]:
+    """Say what was run."""
+    pairs = zip(problem.space.names, values.tolist(), strict=True)
     yield f"With {_ORIGINS[origin]}:"
     yield "  " + listed([f"{name} {value:.6g}" for name, value in pairs])
+
+
+def first_run(problem: Problem, trial: Trial, origin: Origin) -> Iterator[str]:
+    """Say what was run, which dates were matched, and the scores."""
+    yield from values_tried(problem, trial.values, origin)
     if (scorer := problem.scorer) is None:
         yield f"The function returned {-trial.cost if problem.maximize else trial.cost:.6g}."
         return
@@ -118,7 +128,10 @@ def no_effect(names: Sequence[str], is_program: bool, is_all: bool) -> str:
     """Warn of parameters that change nothing."""
     remedy = "Check how the function uses its values."
     if is_program and is_all:
-        remedy = "Check that the model reads the files that are written, by a relative path."
+        remedy = (
+            "Check that the model reads the files that are written, by a relative path, and that "
+            "`simulated` names a result and not an echo of its input."
+        )
     elif is_program:
         remedy = "Check the file, line and columns, and that the process is switched on."
     verb = "has" if len(names) == 1 else "have"
@@ -149,6 +162,23 @@ def lag(name: str, found: Lag, step: TimeStep | None, keys: TargetSection) -> st
     total = round(now.amount + sign * found.steps * step.length)
     remedy = f"Write `shift: {_shift(total, is_months)}` under" if total else "Remove `shift` from"
     return f"{finding}\n{remedy} {side}.\n{doubt}"
+
+
+def no_likeness(name: str, correlation: float) -> str:
+    """Warn of a series that does not rise and fall with the observations."""
+    return (
+        f"{name}: the simulated series does not rise and fall with the observed one; their "
+        f"correlation is {correlation:.2f} at best.\n"
+        "Check the place and the `column` of both, and their dates: `start` and `date_format`."
+    )
+
+
+def matched_by_position(name: str) -> str:
+    """Say that an undated series was given the record's dates."""
+    return (
+        f"{name}: the simulated series has no dates. It is as long as the record, and is taken "
+        "to cover the same steps."
+    )
 
 
 def _shift(amount: int, is_months: bool) -> str:

@@ -1,0 +1,108 @@
+"""What a program left behind, gathered before the workers' copies are removed."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from hydropso.errors import listed
+from hydropso.formats.text import user_path
+from hydropso.models.executable_model import ExecutableModel
+
+_HEAD_LINES, _HEAD_BYTES, _WIDTH = 8, 4000, 120
+_QUOTE = "  | "
+# The words of Python, gfortran and Intel Fortran on finding no keyboard.
+_PROMPT = re.compile(r"EOFError|file = 'stdin'|end-of-file during read, unit (?:5|-4)\b")
+_FORTRAN_ERROR = re.compile(
+    r"^ *(?:At line \d+ of file|Fortran runtime error|Program received signal|forrtl:).*", re.M
+)
+# Not after "at", where a backtrace names its own sources.
+_PATH_ABOVE = re.compile(r"(?<!\bat )(?<![^\s'\"])\.\.[/\\]")
+
+Stamps = dict[str, tuple[int, int]]
+
+
+def _stamps(folder: Path, names: Iterable[str] | None = None) -> Stamps:
+    """Return the size and time of change of the files named, or of all below `folder`."""
+    found = {}
+    for path in folder.rglob("*") if names is None else map(folder.joinpath, names):
+        with contextlib.suppress(OSError):
+            if path.is_file():
+                status = path.stat()
+                found[path.relative_to(folder).as_posix()] = status.st_size, status.st_mtime_ns
+    return found
+
+
+def output_stamps(model: ExecutableModel) -> Stamps:
+    """Return the stamps of the outputs in the user's own folder, which no run should change."""
+    return _stamps(model.folder.root, model.outputs)
+
+
+def explain_failure(
+    model: ExecutableModel, message: str, stderr: bytes, before: Stamps
+) -> Iterator[str]:
+    """Add to the `message` of a failed run. `before` holds the earlier `output_stamps`."""
+    said = stderr.decode(errors="replace")
+    # A backtrace follows these lines, and crowds them out of the end of the stream.
+    if hidden := [line for line in _plain(_FORTRAN_ERROR.findall(said)) if line not in message]:
+        yield "Further up, it said:"
+        yield from (f"{_QUOTE}{line}" for line in hidden)
+    if _PROMPT.search(said):
+        yield (
+            "It seems to ask a question, and gets no answer. Put the answers in a file, end the "
+            "command with `< answers.txt`, and set `shell: true`."
+        )
+    if _PATH_ABOVE.search(said):
+        yield "It runs in a copy of its folder, so a path that starts with .. leads nowhere."
+    if strays := [name for name, now in output_stamps(model).items() if now != before.get(name)]:
+        yield (
+            f"It wrote {listed(strays)} into {model.folder.root} itself, and not into the worker's "
+            "copy. Make that path relative in the model's input or script."
+        )
+    elif (copy := _used_copy(model)) is not None:
+        yield from _what_was_written(model, copy, message)
+
+
+def _used_copy(model: ExecutableModel) -> Path | None:
+    """Find the one worker's folder of the first runs. On a cluster it is out of reach."""
+    if (snapshot := model.folder.snapshot) is None:
+        return None
+    return next((p for p in snapshot.parent.iterdir() if p != snapshot and p.is_dir()), None)
+
+
+def _what_was_written(model: ExecutableModel, copy: Path, message: str) -> Iterator[str]:
+    if "missing output" in message:
+        assert model.folder.snapshot is not None
+        known = _stamps(model.folder.snapshot)
+        # A copy is made before the values are written, so only the run changes a file after that.
+        now = _stamps(copy)
+        started = max((now[name][1] for name in model.inputs.files if name in now), default=0)
+        written = [
+            name
+            for name, (_, time) in sorted(now.items())
+            if (name not in known or time > started)
+            and name not in (*model.inputs.files, *model.folder.linked)
+        ]
+        if written:
+            yield f"It did write {listed(written)}. Check `file` under simulated."
+        return
+    for name in dict.fromkeys(str(source.file) for source in model.sources.values()):
+        if name in message and (head := _head(copy / user_path(name))):
+            yield f"{name} begins:"
+            yield from (f"{_QUOTE}{line}" for line in head)
+
+
+def _head(path: Path) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            sample = file.read(_HEAD_BYTES)
+    except OSError:
+        return []
+    return [] if b"\0" in sample else _plain(sample.decode(errors="replace").splitlines())
+
+
+def _plain(lines: list[str]) -> list[str]:
+    plain = ("".join(filter(str.isprintable, line.expandtabs())) for line in lines[:_HEAD_LINES])
+    return [line[:_WIDTH].rstrip() for line in plain]

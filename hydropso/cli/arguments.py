@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from hydropso.errors import suggest
 from hydropso.version import __version__
 
 _EPILOG = """\
@@ -34,9 +36,32 @@ _POSITIVE = _number(float, "a number above 0", lambda number: number > 0)
 _SCORE = _number(float, "a number", lambda _: True)
 
 
-def make_parser() -> argparse.ArgumentParser:
+class _Parser(argparse.ArgumentParser):
+    """Offers the nearest command or flag in place of an unknown one."""
+
+    commands: Mapping[str, argparse.ArgumentParser]
+
+    def parse(self, words: Sequence[str]) -> argparse.Namespace:
+        """Parse a command line, or exit with status 2."""
+        if words and not words[0].startswith("-") and words[0] not in self.commands:
+            advice = suggest(words[0], self.commands)
+            if words[0].endswith((".yaml", ".yml")):
+                advice = "Put one before the job, such as check or run."
+            self.error(f"there is no command {words[0]!r}. {advice}")
+        arguments, unknown = self.parse_known_args(words)
+        if unknown:
+            parser = self.commands.get(arguments.command, self)
+            flag = unknown[0].partition("=")[0]
+            if not flag.startswith("-"):
+                parser.error(f"{flag!r} is one word too many. Put a path with spaces in quotes.")
+            flags = re.findall(r"--[a-z-]+", parser.format_usage())
+            parser.error(f"there is no flag {flag}. {suggest(flag, flags)}")
+        return arguments
+
+
+def make_parser() -> _Parser:
     """Describe the command line. Each command is the like-named function of `commands`."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="hydropso",
         description="Calibrate hydrological models with particle swarms.",
         epilog=_EPILOG,
@@ -45,6 +70,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hydropso {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    parser.commands = commands.choices
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
         description = f"{text[0].upper()}{text[1:]}."

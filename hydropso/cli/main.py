@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     with console():
         parser = make_parser()
-        arguments = parser.parse_args(argv)
+        arguments = parser.parse(sys.argv[1:] if argv is None else argv)
         if arguments.command is None:
             parser.print_help(sys.stderr)
             return BAD_INPUT

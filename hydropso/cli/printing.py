@@ -7,9 +7,12 @@ import os
 import shlex
 import subprocess
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from hydropso.errors import InputError
 
 if TYPE_CHECKING:
     from hydropso.api.sensitivity import Sensitivity
@@ -25,6 +28,7 @@ _PLACES = {
     "Report": "report.html",
 }
 _MOST_SETS_SHOWN = 10
+_WIDTH = 80
 
 
 def short(path: Path) -> str:
@@ -56,6 +60,7 @@ def result_lines(job: Job, result: Any) -> list[str]:
     """Word the result of a calibration."""
     problem, rows = job.problem, []
     space = problem.space
+    bounds, doubts = _review(job.out_dir)
     for (name, value), low, high in zip(
         result.parameters.items(), space.lower, space.upper, strict=True
     ):
@@ -63,8 +68,8 @@ def result_lines(job: Job, result: Any) -> list[str]:
         note = f"({low:g} to {high:g})"
         if not parameter.is_searched:
             note = f"(tied to {parameter.tied_to})" if parameter.tied_to else "(fixed)"
-        elif value in (low, high):
-            note += ", on its bound"
+        elif name in bounds:
+            note += f", {'on' if value in (low, high) else 'near'} its {bounds[name]} bound"
         rows.append((name, value, note))
     lines = ["Best parameters", *columns(rows), "", f"Best {problem.label}: {result.fun:.6g}"]
     if problem.scorer is not None and result.scores:
@@ -76,7 +81,27 @@ def result_lines(job: Job, result: Any) -> list[str]:
     lines += _failure_lines(result.failures)
     if result.violations:
         lines += ["", "Violated constraints", *(f"  {text}" for text in result.violations)]
+    if doubts:
+        lines += ["", "To check", *doubts]
     return lines + _closing(job, result, Stopped=result.message, Seed=result.seed)
+
+
+def _review(folder: Path) -> tuple[dict[str, str], list[str]]:
+    """Return the bounds reached, by parameter, and the warnings, just as the report has them."""
+    from hydropso.analysis.findings import bound_reached, findings
+    from hydropso.analysis.sample import dimensions, select
+
+    try:
+        sample = select(folder)
+    except InputError:  # no run has worked
+        return {}, []
+    sides = {each.name: bound_reached(sample, each) for each in dimensions(sample.record)}
+    lines = []
+    for finding in findings(sample.record, sample):
+        if finding.warning:
+            text = f"{finding.title}. {finding.advice}"
+            lines += textwrap.wrap(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+    return {name: side for name, side in sides.items() if side}, lines
 
 
 def _closing(job: Job, result: Any, **facts: Any) -> list[str]:

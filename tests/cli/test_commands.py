@@ -201,3 +201,70 @@ def test_init_lists_copies_and_suggests(tmp_path, call):
     assert status == 0 and f"hydropso run {os.path.join('here', 'job.yaml')}" in out  # noqa: PTH118
     status, _, err = call("init", "ravn")
     assert status == 2 and "'raven'" in err
+
+
+@pytest.mark.parametrize("command", ["check", "run", "sensitivity", "verify"])
+def test_an_unfilled_template_says_what_to_add(call, command):
+    call("init", "modflow6", ".")
+    status, _, err = call(command, "job.yaml")
+    assert status == 2 and "needs your own files" in err and "npf.tpl: a copy" in err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("rnu job.yaml", "Did you mean 'run'"),
+        ("job.yaml", "Put one before the job"),
+        ("run job.yaml --n_jobs=2", "Did you mean '--n-jobs'"),
+        ("check my job.yaml", "in quotes"),
+    ],
+)
+def test_a_mistyped_command_line_gets_a_suggestion(capsys, words, message):
+    with pytest.raises(SystemExit) as caught:
+        main(words.split())
+    assert caught.value.code == 2 and message in capsys.readouterr().err
+
+
+def test_a_wrong_path_is_laid_at_the_right_door(tmp_path, call):
+    write_job(tmp_path)
+    for path in (".", "model", "job.yml"):
+        assert call("run", path)[2].endswith("Name a job file: job.yaml.\n")
+    assert "job.yaml, --out-dir: " in call("run", "job.yaml", "--out-dir", ".")[2]
+
+
+@pytest.mark.parametrize(
+    ("value", "mark"),
+    [(1, ", on its lower bound"), (995, ", near its upper bound"), (5, "")],
+)
+def test_bounds_are_marked_as_in_the_report(tmp_path, call, value, mark):
+    (tmp_path / "f.py").write_text("def f(x): return x[0]", encoding="utf-8")
+    job = f"""
+model: {{function: f.py:f}}
+parameters: {{ranges: {{a: {{min: 1, max: 1000, log: true}}}}}}
+search: {{maxfn: 1, par: [{value}]}}
+run: {{report: false}}
+"""
+    (tmp_path / "job.yaml").write_text(job, encoding="utf-8")
+    out = call("run", "job.yaml")[1]
+    assert f"(1 to 1000){mark}\n" in out
+    assert ("To check\n  - 1 parameter ended on or next to a bound" in out) == bool(mark)
+
+
+def test_plot_and_report_draw_a_result_folder(tmp_path, call):
+    hydropso.optimize(lambda x: x[0] ** 2, [-1], [1], maxfn=8, out_dir="out", progress=False)
+    status, out, _ = call("plot", "out", "--format", "svg")
+    assert status == 0 and "Params_DottyPlots.svg" in out
+    assert all(b"<svg" in (tmp_path / name).read_bytes() for name in out.splitlines())
+    status, out, _ = call("report", "out")
+    assert status == 0 and "<img" in (tmp_path / out.strip()).read_text("utf-8")
+
+
+def test_the_demo_restores_its_files_and_runs(tmp_path, call):
+    call("init", "executable", "demo")
+    job = tmp_path / "demo" / "job.yaml"
+    brief = job.read_text("utf-8").replace("maxfn: 200", "maxfn: 2") + "  report: false\n"
+    job.write_text(brief, "utf-8")
+    (tmp_path / "demo" / "observed.csv").unlink()
+    status, out, err = call("demo", "demo")
+    assert status == 0 and "Running the demo: hydropso run demo" in err
+    assert re.search(r"Best NSE: 0\.\d+\n.*Model runs: +2,", out, re.S)

@@ -60,7 +60,7 @@ def read_nl(path: Path) -> AmplProblem:
         import casadi
     except ImportError:
         raise InputError(
-            'reading a .nl file needs CasADi. Install it with: pip install "hydropso[ampl]"'
+            'reading a .nl file needs CasADi. Install it with: pip install ".[ampl]"'
         ) from None
 
     plain = read_plain_nl(path)

@@ -54,12 +54,13 @@ class ColumnEditor:
     def layouts(self, folder: ModelFolder, rows: Sequence[FileRow]) -> list[Layout]:
         """Return a layout for each file that the rows edit."""
         by_file: dict[str, list[FileRow]] = defaultdict(list)
+        first_rows: dict[str, FileRow] = {}
         for row in rows:
             try:
                 for name in folder.find(row.file):
                     by_file[name].append(row)
             except InputError as error:
-                self._faults.add(row.source, str(error))
+                self._faults.add(first_rows.setdefault(row.file, row).source, str(error))
         layouts = []
         for name, its_rows in sorted(by_file.items()):
             try:

@@ -20,6 +20,7 @@ _COMMA_NUMBER = re.compile(
     r"|[1-9]\d{0,2}(?:,\d{3})+\.\d+)(?![^\s;|])"
 )
 _SEVERAL_NUMBERS = re.compile(r"(?<![^\t]) *[+-]?[\d.]+(?: +[+-]?[\d.]+)+ *(?![^\t])")
+_NUMERALS = re.compile(r"[\d\s.,eEdD+-]+")
 _WORD = re.compile(r""""([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\S+)""")
 # Fortran's I2 pads with a blank, as in "2020- 1- 5" and " 1/ 5/2020".
 _FORTRAN_DATE = re.compile(
@@ -44,7 +45,11 @@ def find_delimiter(texts: Sequence[str], path: Path, decimal: str | None) -> str
         return SPACES
     # The commas could all be decimal ones, unless a header above them has as many.
     first = next((n for n, text in enumerate(sample) if text.count(",") > masked[n].count(",")), 0)
-    header, row = sample[first - 1] if first else "", sample[first]
+    row = sample[first]
+    # Rows such as 0,110.79 cannot be one number, so they may lie between the header and this one.
+    while first and _are_cells_of_numbers(sample[first - 1], row.count(",")):
+        first -= 1
+    header = sample[first - 1] if first else ""
     is_alike = header.count(",") == row.count(",")
     if is_alike and _holds_names(header):
         return ","
@@ -56,6 +61,10 @@ def find_delimiter(texts: Sequence[str], path: Path, decimal: str | None) -> str
         f"{path}: the comma in {row.strip()[:60]!r} may mark decimals or separate cells. "
         "Add a header, or set `decimal` to ',' (decimals) or '.' (cells)."
     )
+
+
+def _are_cells_of_numbers(text: str, commas: int) -> bool:
+    return text.count(",") == commas and bool(_NUMERALS.fullmatch(text))
 
 
 def _holds_names(text: str) -> bool:

@@ -103,7 +103,7 @@ class ModelFolder:
             files = [file for file, is_folder in self._listing(parent).items() if not is_folder]
             raise InputError(
                 f"there is no file {name} in {self.directory}. File names are relative to the "
-                f"model folder. {suggest(last, files)}"
+                f"model folder. {suggest(last, files or self._listing(''))}"
             )
         matches = sorted(set(self._matches("", name.split("/"))))
         if not matches:

@@ -163,7 +163,7 @@ def read_source(source: SeriesSource, directory: Path, *, is_output: bool = Fals
     reading.gaps += mask_codes(values, [*source.codes, *reading.codes])
     series = _indexed(reading, source, path)
     if not is_output:
-        _report(series, reading, path)
+        _report(series, reading, path, source.codes)
     if source.scale != 1:
         series *= source.scale
         if np.isinf(series).any():
@@ -241,7 +241,7 @@ def _date_index(dates: Stamps) -> pd.DatetimeIndex:
         return index
 
 
-def _report(series: pd.Series, reading: Reading, path: Path) -> None:
+def _report(series: pd.Series, reading: Reading, path: Path, declared: Sequence[object]) -> None:
     counts = ", ".join(f"{count} x {spelling}" for spelling, count in reading.gaps.most_common())
     if series.isna().all():
         raise SelectionError(
@@ -250,7 +250,9 @@ def _report(series: pd.Series, reading: Reading, path: Path) -> None:
     for note in reading.notes:
         _log.warning("%s: %s", path, note)
     if reading.gaps:
-        level = logging.INFO if all(map(is_plain_gap, reading.gaps)) else logging.WARNING
+        known = {f"{c:.10g}" if isinstance(c, float) else str(c).lower() for c in declared}
+        is_expected = all(is_plain_gap(gap) or gap.lower() in known for gap in reading.gaps)
+        level = logging.INFO if is_expected else logging.WARNING
         total = reading.gaps.total()
         _log.log(
             level, "%s: %d of %d values are gaps (%s).", path, total, len(reading.values), counts

@@ -108,7 +108,7 @@ def test_version_and_the_missing_extra(write):
     script += f"main(['-v']); sys.exit(main([{str(write(make_model()))!r}]))"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (2, f"hydropso {__version__}\n")
-    assert "hydropso[ampl]" in done.stderr and "Traceback" not in done.stderr
+    assert ".[ampl]" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_solve_codes(solve):

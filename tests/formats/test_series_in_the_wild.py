@@ -116,3 +116,20 @@ def test_values_that_may_be_none_are_named(read, caplog, values, suspects):
     assert list(read("".join(f"{value}\n" for value in values))) == values
     named = [message.split(": ")[1].split(" is read as a value")[0] for message in caplog.messages]
     assert named == suspects
+
+
+@pytest.mark.parametrize("first_hour", [0, 1, 998])
+@pytest.mark.parametrize("low", [0.5, 98.5, 110.75, 998.5])
+def test_a_counter_and_a_value_are_not_taken_for_one_number_with_thousands(
+    tmp_path, first_hour, low
+):
+    values = [low + step for step in range(60)]
+    rows = [f"{first_hour + step},{value}\n" for step, value in enumerate(values)]
+    (tmp_path / "p.csv").write_text("".join(["hour,pressure\n", *rows]))
+    assert read_series(tmp_path / "p.csv", column="pressure").tolist() == values
+
+
+def test_a_gap_code_that_is_declared_gives_no_warning(tmp_path, caplog):
+    (tmp_path / "q.csv").write_text("q\n1.5\n-9.999\nlost\n2\n")
+    series = read_series(tmp_path / "q.csv", missing=[-9.999, "lost"])
+    assert (series.isna().sum(), caplog.text) == (2, "")

@@ -9,7 +9,7 @@ from hydropso.arrays import Floats
 PRIOR_PULL = 0.01
 LEAST_STRIDE, FIRST_STRIDE, MOST_STRIDE = 0.15, 0.4, 1.0
 WARP_UNIT = 3.0
-ROUNDING = 0.03
+ROUNDING = 0.2
 # Start, least and most, for the logarithms of bend, slope and roughness, the warp and the nugget.
 _SETTINGS = np.array([[-1, -5, 2.5], [0, -5, 4], [-6, -12, 2], [0, -2, 2], [-6, -18, 2]]).T
 

@@ -50,6 +50,11 @@ class ExecutableModel:
         return str(self.command)
 
     @property
+    def directory(self) -> Path:
+        """The model folder."""
+        return self.folder.root
+
+    @property
     def functions(self) -> list[Callable[..., Any]]:
         """The user's own readers of the output."""
         return [source.reader for source in self.sources.values() if callable(source.reader)]

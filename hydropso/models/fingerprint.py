@@ -14,6 +14,7 @@ import os
 import sys
 import sysconfig
 import types
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -24,24 +25,34 @@ from hydropso.formats.user_code import UserFunction
 
 _DEPTH = 8
 _MOST_ITEMS = 20_000  # of one list or dictionary
+_MOST_BYTES = 2**27  # of one array, which may be mapped from a file larger than the memory
+_COLLECTIONS = (list, tuple, dict, np.ndarray, types.CodeType)
 _OWN_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
-def fingerprint(functions: Iterable[object]) -> str:
-    """Digest the functions' code, and the user's own data and code that they refer to."""
-    digest = hashlib.sha256()
+def fingerprint(functions: Iterable[object]) -> dict[str, str]:
+    """Digest the functions' code, and the user's own data and code that they refer to.
+
+    Each variable and attribute has its own digest, under a key that says how it was reached.
+    """
+    digests: defaultdict[str, Any] = defaultdict(hashlib.sha256)
     seen: dict[int, object] = {}  # holds the objects too, lest an id be used again
-    level = list(functions)
+    level = [(str(number), function, False) for number, function in enumerate(functions)]
     for _ in range(_DEPTH):
         things, level = level, []
-        for thing in things:
-            if (value := _value(thing)) is not None:
-                digest.update(value + b"|")
-            elif id(thing) not in seen:
-                seen[id(thing)] = thing
-                digest.update(type(thing).__name__.encode())
-                level += _contents(thing)
-    return digest.hexdigest()
+        for key, thing, is_item in things:
+            with contextlib.suppress(Exception):  # a proxy may raise at any look
+                if (value := _value(thing)) is not None:
+                    digests[key].update(value + b"|")
+                elif id(thing) not in seen:
+                    seen[id(thing)] = thing
+                    digests[key].update(type(thing).__name__.encode())
+                    is_whole = is_item or isinstance(thing, _COLLECTIONS)
+                    level += [
+                        (key if is_whole else f"{key}.{number}", part, is_whole)
+                        for number, part in enumerate(_contents(thing))
+                    ]
+    return {key: digest.hexdigest()[:16] for key, digest in digests.items()}
 
 
 def source_digest(function: UserFunction) -> str:
@@ -53,7 +64,9 @@ def source_digest(function: UserFunction) -> str:
 def _value(thing: Any) -> bytes | None:
     """Return the bytes of a thing that holds no others."""
     if isinstance(thing, np.ndarray | np.generic) and not thing.dtype.hasobject:
-        return np.asarray(thing).tobytes()
+        array = np.asarray(thing)
+        stride = 1 + array.nbytes // _MOST_BYTES
+        return (array if stride == 1 else array.flat[::stride]).tobytes()
     if thing is None or isinstance(thing, numbers.Number | str | bytes):
         return ascii(thing).encode()
     if isinstance(thing, types.BuiltinFunctionType | np.ufunc):

@@ -56,6 +56,11 @@ class FunctionModel:
         return self.timeout is not None or isinstance(self.function, UserFunction)
 
     @property
+    def directory(self) -> Path | None:
+        """The folder of a job's function, in which it runs."""
+        return self.function.path.parent if isinstance(self.function, UserFunction) else None
+
+    @property
     def functions(self) -> list[Callable[..., Any]]:
         """The function."""
         return [self.function]
@@ -81,8 +86,7 @@ class FunctionModel:
         """Return a runner that calls the function in a process of its own."""
         from hydropso.models.function_process import FunctionProcess
 
-        directory = self.function.path.parent if isinstance(self.function, UserFunction) else None
-        return FunctionProcess(self.run, self.timeout, directory, workplace)
+        return FunctionProcess(self.run, self.timeout, self.directory, workplace)
 
     def write_edited_inputs(self, folder: Path, values: Floats) -> None:
         """Do nothing: a function has no input files."""

@@ -59,6 +59,10 @@ class Model(Protocol):
         """The command or the function's name."""
 
     @property
+    def directory(self) -> Path | None:
+        """The folder of its files, if it has any."""
+
+    @property
     def functions(self) -> Sequence[Callable[..., Any]]:
         """The user's Python functions that a run calls."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ RESTART_ADVICE = (
     "or choose another out_dir."
 )
 
+_Test = Callable[[Journal], bool]
+
 _LOCK_NAME = "journal.lock"
 _RESULT_PATTERNS = (
     *("Best*.txt", "ConvergenceMeasures.txt", "LocalBest*.txt", "Model_out.txt", "Particles*.txt"),
@@ -36,17 +38,18 @@ _log = logging.getLogger("hydropso")
 
 @contextmanager
 def claim_folder(
-    folder: Path, identity: Identity, code: str | None, restart: bool
+    folder: Path, identity: Identity, is_edited: _Test, restart: bool, model: Path | None
 ) -> Iterator[Journal]:
     """Lock `folder` and open its journal, which is new or holds runs of the same `identity`.
 
-    `code` is the fingerprint of the model's Python functions, if it has any.
+    `is_edited` says whether the model's code differs from a journal's. `model` is its folder.
     """
     identity = json.loads(json.dumps(identity))
     if folder.exists() and not folder.is_dir():
         raise InputError(f"out_dir: {folder} is a file. Name a folder.")
-    if _must_move(folder, identity, code, restart):
-        _log.warning("The earlier results in %s were moved to %s.", folder, _retire(folder))
+    if _must_move(folder, identity, is_edited, restart):
+        moved = _retire(folder, model)
+        _log.warning("The earlier results in %s were moved to %s.", folder, moved)
     with ExitStack() as stack:
         stack.enter_context(_locked(folder))
         journal = stack.enter_context(closing(Journal(folder, writable=True)))
@@ -66,7 +69,7 @@ def changed_problem(folder: Path, changes: list[str]) -> InputError:
     return InputError("\n".join([*lines, f"Undo the change to carry on, {RESTART_ADVICE}"]))
 
 
-def _must_move(folder: Path, identity: Identity, code: str | None, restart: bool) -> bool:
+def _must_move(folder: Path, identity: Identity, is_edited: _Test, restart: bool) -> bool:
     if not (folder / JOURNAL_NAME).exists():
         found = next((path for p in _RESULT_PATTERNS for path in folder.glob(p)), None)
         if found and not restart:
@@ -81,16 +84,17 @@ def _must_move(folder: Path, identity: Identity, code: str | None, restart: bool
     with _locked(folder), closing(Journal(folder, writable=True)) as journal:
         if (stored := journal.note("identity")) is None or journal.has_success():
             return False
-        is_edited = code not in (journal.note("fingerprints") or [code])
-        return bool(journal.note("abandoned") or is_edited or list_changes(stored, identity))
+        is_changed = is_edited(journal) or list_changes(stored, identity)
+        return bool(journal.note("abandoned") or is_changed)
 
 
-def _retire(folder: Path) -> Path:
-    if Path.cwd().resolve().is_relative_to(folder.resolve()):
-        raise InputError(
-            f"{folder} holds earlier results, and cannot be moved aside while it is the working "
-            "directory. Choose another out_dir."
-        )
+def _retire(folder: Path, model: Path | None) -> Path:
+    for what, needed in ("the working directory", Path.cwd()), ("the model", model):
+        if needed is not None and needed.resolve().is_relative_to(folder.resolve()):
+            raise InputError(
+                f"{folder} holds earlier results, and cannot be moved aside, as it holds {what} "
+                "too. Choose another out_dir."
+            )
     if (folder / JOURNAL_NAME).exists():
         with _locked(folder):
             pass  # Windows cannot move a folder while the lock in it is held

@@ -15,6 +15,11 @@ from hydropso.results.journal import IterationTable, Journal, RunTable
 from hydropso.results.logfiles import write_logfiles
 from hydropso.results.notes import EndingNote, StudyNote, TargetNote, calibration_columns
 
+_BY_ITERATION = (
+    *("Particles_GofPerIter.txt", "PbestPerIter.txt", "LocalBestPerIter.txt"),
+    *("BestParamPerIter.txt", "ConvergenceMeasures.txt"),
+)
+
 _log = logging.getLogger("hydropso")
 
 
@@ -72,6 +77,10 @@ class TextFiles:
         """Catch up, and write the files that describe the end."""
         if self._was_cut_off:
             self._begin()
+        if self._last_iteration >= ending["nit"]:
+            # The last row is out of date if more was run after it, as by local search.
+            self._begun -= set(_BY_ITERATION)
+            self._last_iteration, self._last_best = 0, None
         self._append_new(math.inf, math.inf)
         best = np.array([[ending["fun"], *ending["x"]]])
         self._write(
@@ -124,12 +133,14 @@ class TextFiles:
         particles = [f"Part{number + 1}" for number in range(table.costs.shape[1])]
         best = np.column_stack([table.best_cost, table.best_parameters])
         best[:, 0] = self._scores(best[:, 0])
-        for name, columns, numbers in (
-            ("Particles_GofPerIter.txt", particles, self._scores(table.costs)),
-            ("PbestPerIter.txt", particles, self._scores(table.personal_best_costs)),
-            ("LocalBestPerIter.txt", particles, self._scores(table.local_best_costs)),
-            ("BestParamPerIter.txt", ["GoF", *self._names], best),
-        ):
+        *tables, convergence = _BY_ITERATION
+        contents = [
+            (particles, self._scores(table.costs)),
+            (particles, self._scores(table.personal_best_costs)),
+            (particles, self._scores(table.local_best_costs)),
+            (["GoF", *self._names], best),
+        ]
+        for name, (columns, numbers) in zip(tables, contents, strict=True):
             text = layout.rows([table.iteration], numbers, self._digits)
             self._append(name, layout.header(["Iter", *columns]), [text])
         e = f"% .{self._digits}E"
@@ -137,7 +148,7 @@ class TextFiles:
             (f"%d  {e}  %7.3f  {e}  {e}  %7.3f  \n" % tuple(row)).upper().replace("NAN", "NA")
             for row in convergence_table(table, self._study["maximize"], self._last_best).tolist()
         )
-        self._append("ConvergenceMeasures.txt", layout.header(CONVERGENCE_COLUMNS), lines)
+        self._append(convergence, layout.header(CONVERGENCE_COLUMNS), lines)
 
     def _write_bounds(self) -> None:
         lines = [

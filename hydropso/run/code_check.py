@@ -18,25 +18,54 @@ from hydropso.results.journal import Journal
 from hydropso.run.problem import Problem
 from hydropso.run.workers import Workers, run_each
 
-_MOST_REMEMBERED = 20
-
 _log = logging.getLogger("hydropso")
 
 
-def code_of(problem: Problem) -> str | None:
-    """Return the fingerprint of the model's functions, or None if it has none."""
-    return fingerprint(functions) if (functions := problem.model.functions) else None
+class CodeCheck:
+    """The fingerprint of a model's functions as a sitting begins.
+
+    The journal keeps it with the keys of those parts that change as the model runs, such as a
+    list of its calls. They are not compared.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._parts = fingerprint(problem.model.functions)
+
+    def is_edited(self, journal: Journal) -> bool:
+        """Whether the journal holds another fingerprint."""
+        if (stored := journal.note("fingerprint")) is None:
+            return False
+        return not _differences(stored["parts"], self._parts) <= set(stored["changing"])
+
+    def check(self, journal: Journal, workers: Callable[[], Workers | None]) -> None:
+        """Raise if the functions no longer give the recorded scores."""
+        if self.is_edited(journal):
+            _repeat_two_runs(self._problem, journal, workers)
+        elif not self._parts or journal.note("fingerprint") is not None:
+            return
+        journal.set_notes(fingerprint={"parts": self._parts, "changing": []})
+
+    def note_changes(self, journal: Journal) -> None:
+        """Note which parts have changed during the sitting."""
+        if changed := _differences(self._parts, fingerprint(self._problem.model.functions)):
+            with contextlib.suppress(HydroPSOError):  # a full disk, whose error is on its way
+                stored = journal.note("fingerprint")
+                changing = sorted(changed.union(stored["changing"]))
+                journal.set_notes(fingerprint=stored | {"changing": changing})
 
 
-def check_same_code(
-    problem: Problem, code: str, journal: Journal, workers: Callable[[], Workers | None]
+def _differences(parts: dict[str, str], others: dict[str, str]) -> set[str]:
+    return {key for key, _ in parts.items() ^ others.items()}
+
+
+def _repeat_two_runs(
+    problem: Problem, journal: Journal, workers: Callable[[], Workers | None]
 ) -> None:
-    """If `code` is new to the journal, repeat two recorded runs, and raise if they differ.
+    """Raise if they score otherwise now.
 
     One is the best. As that may be a special point, such as 0, the other is a drawn one.
     """
-    if code in (journal.note("fingerprints") or []):
-        return
     recorded = journal.runs()
     rows = set()
     if (best := recorded.best_row()) is not None:
@@ -60,20 +89,6 @@ def check_same_code(
             f"{sign * before:.10g}, and now scores {sign * cost:.10g}"
         )
         raise changed_problem(journal.path.parent, [change])
-    _add(journal, code)
-
-
-def remember_code(problem: Problem, journal: Journal) -> None:
-    """Note the fingerprint after a sitting too, since a function may count or collect its calls."""
-    with contextlib.suppress(HydroPSOError):  # on a full disk, whose error is on its way already
-        _add(journal, code_of(problem))
-
-
-def _add(journal: Journal, code: str | None) -> None:
-    known = journal.note("fingerprints") or []
-    if code not in known:
-        # The first is that of a fresh process, and so the likeliest to come again.
-        journal.set_notes(fingerprints=[*known[:1], *known[1:][-_MOST_REMEMBERED:], code])
 
 
 def _cost_of(problem: Problem, workers: Workers | None, values: Floats) -> float:

@@ -54,7 +54,7 @@ def run_design(sitting: Sitting, values: Floats) -> DesignRuns:
         runs=[ledger.known[sitting.problem.model.key(row)] for row in values],
         scores=as_scores(batch.costs, sitting.problem.maximize),
         nfev=ledger.count,
-        failures=dict(evaluator.failures.by_cause.most_common()),
+        failures=evaluator.failures.counted(),
     )
 
 

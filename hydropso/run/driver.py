@@ -166,7 +166,8 @@ class Driver:
             self._files_due = time.monotonic() + _SECONDS_BETWEEN_FILE_UPDATES
         callbacks = self._plan.callbacks
         if callbacks and call_back(callbacks, self._problem, engine, swarm, self._ledger.count):
-            self._stop = CALLBACK
+            # An earlier sitting went on from here, and its runs are not to be thrown away.
+            self._stop = None if self._ledger.is_replaying else CALLBACK
 
     def record(self, swarm: Snapshot) -> None:
         """Put an iteration into the journal, unless an earlier sitting has gone past it."""

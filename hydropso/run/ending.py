@@ -53,7 +53,7 @@ def describe_ending(
         message=message,
         convergence=stop.code,
         scores=scores,
-        failures=dict(evaluator.failures.by_cause.most_common()),
+        failures=evaluator.failures.counted(),
         violations=violations,
         counters={"regroupings": 0} | {name: int(n) for name, n in swarm.counters.items()},
         personal_best_x=space.to_values(swarm.personal_best_positions).tolist(),

@@ -76,6 +76,10 @@ class Failures:
         with contextlib.suppress(RunError):  # writing them may be just what failed
             self._problem.model.write_edited_inputs(folder / "inputs", values)
 
+    def counted(self) -> dict[str, int]:
+        """Return the counts by cause, largest first, in whatever order the runs ended."""
+        return dict(sorted(self.by_cause.items(), key=lambda item: (-item[1], item[0])))
+
     @property
     def is_hopeless(self) -> bool:
         """Whether so many runs have failed, and none worked, that more would be wasted."""
@@ -88,7 +92,7 @@ class Failures:
 
     def giving_up(self) -> HydroPSOError:
         """Word why no run worked. A fault of the set-up is bad input."""
-        causes = ", ".join(f"{count} × {cause}" for cause, count in self.by_cause.most_common())
+        causes = ", ".join(f"{count} × {cause}" for cause, count in self.counted().items())
         if self._first is None:
             return CalibrationError(f"every model run failed ({causes}). Check the model.")
         number, error = self._first

@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from hydropso.errors import CalibrationError
@@ -14,7 +15,7 @@ from hydropso.models.function import FunctionModel
 from hydropso.results.folder import Identity, changed_problem, claim_folder
 from hydropso.results.journal import Journal
 from hydropso.results.notes import DesignEndingNote, StudyKind, StudyNote
-from hydropso.run.code_check import check_same_code, code_of, remember_code
+from hydropso.run.code_check import CodeCheck
 from hydropso.run.evaluation import Evaluator
 from hydropso.run.ledger import Ledger
 from hydropso.run.overlap import HELD
@@ -105,22 +106,24 @@ def open_sitting(problem: Problem, settings: Settings, plan: Identity) -> Iterat
     if settings.cluster is None:
         problem.model.check_runnable()
     with interruptible(), _explaining_disk_faults(settings), ExitStack() as stack:
-        journal, code = None, None
-        if settings.out_dir is not None:
-            identity, code = {**problem.identity(), **plan}, code_of(problem)
-            folder = claim_folder(settings.out_dir.absolute(), identity, code, settings.restart)
-            journal = stack.enter_context(folder)
         progress = Progress(settings.progress, problem.label, problem.maximize)
-        sitting = Sitting(problem, settings, journal, progress, stack)
+        sitting = Sitting(problem, settings, None, progress, stack)
+        if settings.out_dir is not None:
+            _take_up(sitting, settings.out_dir.absolute(), {**problem.identity(), **plan}, stack)
         stack.enter_context(closing(progress))
-        if journal is not None:
-            clear_leftovers(journal)
-            if (windows := journal.note("windows")) is not None and problem.scorer is not None:
-                problem.scorer = problem.scorer.within(windows)
-        if journal is not None and code is not None:
-            check_same_code(problem, code, journal, sitting.workers)
-            stack.callback(remember_code, problem, journal)
         yield sitting
+
+
+def _take_up(sitting: Sitting, folder: Path, identity: Identity, stack: ExitStack) -> None:
+    problem, code = sitting.problem, CodeCheck(sitting.problem)
+    restart, model = sitting.settings.restart, problem.model.directory
+    claim = claim_folder(folder, identity, code.is_edited, restart, model)
+    journal = sitting.journal = stack.enter_context(claim)
+    clear_leftovers(journal)
+    if (windows := journal.note("windows")) is not None and problem.scorer is not None:
+        problem.scorer = problem.scorer.within(windows)
+    code.check(journal, sitting.workers)
+    stack.callback(code.note_changes, journal)
 
 
 @contextmanager

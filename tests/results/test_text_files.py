@@ -110,3 +110,10 @@ def test_digits_and_model_out_are_options(tmp_path):
     )
     assert not (tmp_path / "Model_out.txt").exists()
     assert hydropso.read_results(tmp_path).model_out.shape == (12, 30)
+
+
+def test_the_last_iteration_includes_the_local_search_that_followed_it(tmp_path):
+    result = toy.fit(toy.dated, maxit=1, maxfn=None, local_search="nelder-mead", out_dir=tmp_path)
+    for name in ("BestParamPerIter.txt", "ConvergenceMeasures.txt"):
+        (row,) = (tmp_path / name).read_text().splitlines()[1:]
+        assert float(row.split()[1]) == pytest.approx(result.fun)

@@ -71,18 +71,21 @@ def test_a_change_in_what_a_function_refers_to_is_noticed(tmp_path, source):
         search(0.75)
 
 
-def test_a_function_that_collects_its_calls_is_the_same_function(tmp_path):
-    seen, count = [], 0
+def test_what_a_function_changes_as_it_runs_is_not_compared_but_the_rest_is(tmp_path):
+    basin = types.SimpleNamespace(area=1, seen=[], count=0)
 
     def model(values):
-        nonlocal count
-        count += 1
-        seen.append(values)
-        return toy.dated(values)
+        basin.count += 1
+        basin.seen.append(values)
+        return basin.area * toy.dated(values)
 
     for budget in (4, 8):
-        fit(model, maxfn=budget, out_dir=tmp_path)
-    assert count == 8
+        for folder in "ab":
+            fit(model, maxfn=budget, out_dir=tmp_path / folder)
+    assert basin.count == 16
+    basin.area = 2
+    with pytest.raises(InputError, match="has changed"):
+        fit(model, out_dir=tmp_path / "a")
 
 
 def test_the_failures_of_a_function_that_was_mended_are_not_replayed(tmp_path):

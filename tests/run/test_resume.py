@@ -350,3 +350,16 @@ def test_a_text_file_that_is_locked_for_a_while_does_not_end_the_search(tmp_path
     locked.append("Velocities.txt")
     fit(toy.dated, out_dir=tmp_path / "locked", callback=unlock)
     assert tables(tmp_path / "locked") == tables(tmp_path / "whole")
+
+
+def test_a_result_folder_that_holds_the_model_is_not_moved_aside(tmp_path):
+    write_program(tmp_path)
+    fit(executable(tmp_path), maxfn=1, out_dir=tmp_path)
+    with pytest.raises(InputError, match="holds the model too"):
+        fit(executable(tmp_path), out_dir=tmp_path, restart=True)
+
+
+def test_a_callback_stops_a_resumed_search_only_after_its_recorded_runs(tmp_path):
+    fit(toy.dated, maxfn=12, out_dir=tmp_path)
+    assert fit(toy.dated, maxfn=40, out_dir=tmp_path, callback=lambda state: True).nfev == 12
+    assert repr(fit(toy.dated, maxfn=40, out_dir=tmp_path)) == repr(fit(toy.dated, maxfn=40))

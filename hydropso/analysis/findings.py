@@ -54,7 +54,7 @@ def _at_most(items: list[str]) -> tuple[str, ...]:
 
 
 def _unfinished(record: Record) -> Iterator[Finding]:
-    if record.provenance.ending is None and record.provenance.kind == "search":
+    if record.provenance.ending is None:
         yield Finding(
             "The run has not ended",
             f"It is still going, or was interrupted. So far it has {counted(len(record), 'run')}.",

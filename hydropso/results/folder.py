@@ -49,7 +49,8 @@ def claim_folder(
         raise InputError(f"out_dir: {folder} is a file. Name a folder.")
     if _must_move(folder, identity, is_edited, restart):
         moved = _retire(folder, model)
-        _log.warning("The earlier results in %s were moved to %s.", folder, moved)
+        what = "results" if restart else "failed attempt"
+        _log.warning("The earlier %s in %s went to %s.", what, folder, moved)
     with ExitStack() as stack:
         stack.enter_context(_locked(folder))
         journal = stack.enter_context(closing(Journal(folder, writable=True)))
@@ -66,6 +67,8 @@ def changed_problem(folder: Path, changes: list[str]) -> InputError:
     if len(changes) > len(shown):
         shown.append(f"  and {len(changes) - len(shown)} more")
     lines = [f"{folder} holds runs of another problem. What changed:", *shown]
+    if any(change.startswith("model file") and change.endswith("is new") for change in changes):
+        lines.append("A new file that the model does not read can be listed under ignore.")
     return InputError("\n".join([*lines, f"Undo the change to carry on, {RESTART_ADVICE}"]))
 
 

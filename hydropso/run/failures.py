@@ -15,6 +15,12 @@ from hydropso.run.problem import Problem
 KEPT_FOLDER = "failed_runs"
 _MOST_KEPT = 5
 _MESSAGE_LINES = 8
+# gfortran and Intel Fortran follow their message with frames, which would crowd it out.
+_BACKTRACE = re.compile(
+    r"^(?:#\d+ +0x.*|\tat .*:\d+"
+    r"|Could not print backtrace.*|\S+ +[0-9A-F]{8,16} +\S+ +\S+ +\S+)\r?$",
+    re.MULTILINE,
+)
 # How many runs may fail before the first that works. A plain function is cheap, and is often
 # undefined over much of its range.
 _PATIENCE_WITH_SETUP, _PATIENCE_WITH_MODEL, _PATIENCE_WITH_FUNCTION = 3, 20, 400
@@ -113,6 +119,7 @@ def _own_message(streams: Mapping[str, bytes]) -> str:
     for name in ("stderr", "stdout"):
         text = streams.get(name, b"").decode(errors="replace")
         text = re.sub(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x07\x0b\x0c\x0e-\x1f\x7f]", "", text)
+        text = _BACKTRACE.sub("", text)
         lines = [re.split(r"[\r\x08]", line.rstrip())[-1].strip() for line in text.split("\n")]
         if last := [line[:300] for line in lines if line][-_MESSAGE_LINES:]:
             quotes += f"\nThe end of its {name}:" + "".join(f"\n  | {line}" for line in last)

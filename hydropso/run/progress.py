@@ -56,6 +56,8 @@ class Progress:
         if not self.is_on or self._first is None or done <= self._first[1]:
             return
         self._state = (done, failed, best_cost)
+        if self._total is not None and done > self._total:
+            self._total = done  # local search adds runs to those of the iterations
         if not self._every and time.monotonic() >= self._due:
             self._show()
             if not self._has_screen:
@@ -100,5 +102,5 @@ class Progress:
                 dynamic_ncols=True,
                 smoothing=0,
             )
-        self._bar.n = self._state[0]
+        self._bar.n, self._bar.total = self._state[0], self._total
         self._bar.set_postfix_str(self._scores())

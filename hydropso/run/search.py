@@ -13,6 +13,7 @@ from hydropso.results.convergence import as_scores
 from hydropso.results.journal import Journal
 from hydropso.results.notes import EndingNote
 from hydropso.results.text_files import TextFiles
+from hydropso.run.announcements import announce
 from hydropso.run.driver import CALLBACK, Driver
 from hydropso.run.ending import describe_ending, write_best_model
 from hydropso.run.evaluation import Evaluator
@@ -88,7 +89,7 @@ def _search(sitting: Sitting, plan: SearchPlan, seed: int) -> Outcome:
     files = None if journal is None else TextFiles(journal, settings.digits, settings.model_out)
     driver = Driver(plan, evaluator, _EngineStarter(plan, evaluator, seed), files)
     try:
-        _announce(sitting, plan, evaluator, driver.engine)
+        announce(sitting, plan, evaluator, driver.engine)
         stop = driver.run()
         if evaluator.failures.count and not evaluator.failures.has_success:
             raise evaluator.give_up()
@@ -148,27 +149,3 @@ class _EngineStarter:
             return None
         simulated = self._journal.simulated(self._numbers[row])
         return None if simulated is None else self._problem.scorer.fitted(simulated)
-
-
-def _announce(sitting: Sitting, plan: SearchPlan, evaluator: Evaluator, engine: Engine) -> None:
-    options, recorded = plan.options, evaluator.ledger.recorded
-    done = 0 if recorded is None else len(recorded)
-    if done:
-        sitting.progress.say(f"Resuming from the {done} runs in {sitting.settings.out_dir}.")
-    limits = [options.maxfn or np.inf, (options.iteration_limit or np.inf) * engine.size]
-    total = min(*limits, sitting.problem.space.grid_size)
-    sitting.progress.expect(int(total) if np.isfinite(total) else None, done)
-
-    at_once = 1 if options.update in ("async", "shuffled") else engine.size
-    workers = 1 if evaluator.workers is None else evaluator.workers.capacity
-    if workers > at_once:
-        remedy = f"Raise npart to {workers}" if at_once == engine.size else "Use max_lead instead"
-        _log.warning(
-            "%d of the %d workers will stand idle, as the search offers %d runs at a time. %s.",
-            *(workers - at_once, workers, at_once, remedy),
-        )
-    elif at_once % workers and options.max_lead is None:
-        sitting.progress.say(
-            f"Batches of {at_once} do not divide among {workers} workers, so some will stand "
-            f"idle. Make npart a multiple of {workers}."
-        )

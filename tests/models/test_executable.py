@@ -215,3 +215,19 @@ def test_an_argument_of_the_wrong_kind_is_named(wrong):
     keywords = {"command": "model", "directory": "model", "simulated": {"file": "q.csv"}}
     with pytest.raises(InputError, match=f"{next(iter(wrong))} should be"):
         hydropso.Executable(**keywords | wrong)
+
+
+def test_a_fortran_backtrace_does_not_hide_the_message(tmp_path):
+    said = "Fortran runtime error: End of file\n\nError termination. Backtrace:\n"
+    said += "#0  0x7f3a2c in ???\n\tat ../sysdeps/start.c:58\n" * 9
+    write_program(tmp_path, f"sys.exit({said!r})")
+    with pytest.raises(CalibrationError, match="Fortran runtime error: End of file"):
+        fit(executable(tmp_path), maxfn=1)
+
+
+@posix_only
+def test_a_program_beside_the_model_folder_is_found(tmp_path):
+    write_program(tmp_path)
+    (tmp_path / "run").write_text(f'#!/bin/sh\n"{sys.executable}" -S model.py\n')
+    (tmp_path / "run").chmod(0o755)
+    assert fit(executable(tmp_path, command="../run"), maxfn=1).failures == {}

@@ -172,3 +172,9 @@ def test_a_tilde_in_out_dir_is_the_home_folder(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path / "home"))
     optimize(out_dir="~/out")
     assert (tmp_path / "home" / "out" / "Particles.txt").exists()
+
+
+def test_a_guess_that_breaks_a_constraint_is_mentioned(caplog):
+    fit(toy.dated, par=[[5, 9], [15, 5]], constraints="peak <= time")
+    assert caplog.text.count("is moved") == 1
+    assert "set 2" in caplog.text

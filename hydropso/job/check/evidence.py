@@ -15,9 +15,6 @@ _HEAD_LINES, _HEAD_BYTES, _WIDTH = 8, 4000, 120
 _QUOTE = "  | "
 # The words of Python, gfortran and Intel Fortran on finding no keyboard.
 _PROMPT = re.compile(r"EOFError|file = 'stdin'|end-of-file during read, unit (?:5|-4)\b")
-_FORTRAN_ERROR = re.compile(
-    r"^ *(?:At line \d+ of file|Fortran runtime error|Program received signal|forrtl:).*", re.M
-)
 # Not after "at", where a backtrace names its own sources.
 _PATH_ABOVE = re.compile(r"(?<!\bat )(?<![^\s'\"])\.\.[/\\]")
 
@@ -45,10 +42,6 @@ def explain_failure(
 ) -> Iterator[str]:
     """Add to the `message` of a failed run. `before` holds the earlier `output_stamps`."""
     said = stderr.decode(errors="replace")
-    # A backtrace follows these lines, and crowds them out of the end of the stream.
-    if hidden := [line for line in _plain(_FORTRAN_ERROR.findall(said)) if line not in message]:
-        yield "Further up, it said:"
-        yield from (f"{_QUOTE}{line}" for line in hidden)
     if _PROMPT.search(said):
         yield (
             "It seems to ask a question, and gets no answer. Put the answers in a file, end the "

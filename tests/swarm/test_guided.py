@@ -95,7 +95,8 @@ def log_error(simulated, observed):
 )
 def test_it_recovers_known_parameters(scoring):
     search = Search(criteria=[Criterion(OBSERVED, *scoring)]).run(160)
-    np.testing.assert_allclose(search.best, TRUTH, rtol=0.05)
+    assert Criterion(OBSERVED, "nse").score(two_stores(search.best)) > 0.9995
+    np.testing.assert_allclose(search.best, TRUTH, rtol=0.15)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

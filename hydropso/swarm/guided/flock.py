@@ -62,6 +62,7 @@ class Flock:
         self._particles: list[Particle] = []
         self._has_started = False
         self._ideal = _ideal_cost(objective)
+        self._has_own_metric = any(term.criterion.name is None for term in objective.terms)
         self._best = self._first_best = self._milestone = math.inf
         self.births = self.idle_runs = 0
 
@@ -217,7 +218,10 @@ class Flock:
         """Return the least gain that counts: a small share of what is still to be gained."""
         gained = self._first_best - self._best if self._has_started else 0.0
         left = self._best - self._ideal
-        return WORTHWHILE * (left + 1e-6 * gained if 0 <= left < math.inf else gained)
+        if self._has_own_metric and not 0 <= left < gained:
+            # A user's metric, such as a likelihood, may have no ideal, or one far out of reach.
+            left = gained
+        return WORTHWHILE * (left + 1e-6 * gained if 0 <= left < math.inf else 0.0)
 
     def _note_progress(self, cost: float) -> None:
         self._best = min(self._best, cost)

@@ -26,6 +26,7 @@ RESTART_ADVICE = (
 _Test = Callable[[Journal], bool]
 
 _LOCK_NAME = "journal.lock"
+_LOCK_PATIENCE = 1.0  # seconds; a program that a killed search was just starting holds it briefly
 _RESULT_PATTERNS = (
     *("Best*.txt", "ConvergenceMeasures.txt", "LocalBest*.txt", "Model_out.txt", "Particles*.txt"),
     *("Observations.txt", "PbestPerIter.txt", "Velocities.txt", "X[Mm]*.txt", "*PSO_logfile.txt"),
@@ -118,7 +119,7 @@ def move_aside(path: Path) -> Path:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    lock = filelock.FileLock(folder / _LOCK_NAME, timeout=0)
+    lock = filelock.FileLock(folder / _LOCK_NAME, timeout=_LOCK_PATIENCE)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()

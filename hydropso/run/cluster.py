@@ -133,6 +133,7 @@ def _connect(settings: Settings, stack: contextlib.ExitStack) -> Any:
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=_LOOPBACK_ONLY,
+            worker_dashboard_address=_LOOPBACK_ONLY,
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.ERROR,
         )

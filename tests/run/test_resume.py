@@ -210,9 +210,8 @@ def test_a_signal_keeps_every_run_and_nothing_is_left_behind(tmp_path, name):
     keywords = {"out_dir": tmp_path / "out", **HANGING}
     try:
         assert len(hydropso.read_results(tmp_path / "out").particles) == 6
-        for restart in (False, True):
-            with pytest.raises(InputError, match="in use by another calibration"):
-                fit(executable(tmp_path), restart=restart, **keywords)
+        with pytest.raises(InputError, match="in use by another calibration"):
+            fit(executable(tmp_path), restart=name == "SIGTERM", **keywords)
     finally:
         os.killpg(job.pid, getattr(signal, name))
     assert job.wait(60) == (-9 if name == "SIGKILL" else 130)

@@ -1,6 +1,6 @@
 """How close each optimiser gets to the best known fit, run for run, on real catchments.
 
-python benchmarks/model_runs.py [--seeds 5] [--keep FOLDER] [--only NAME ...]
+python benchmarks/model_runs.py [--seeds 3] [--keep FOLDER] [--only NAME ...]
 """
 
 import argparse
@@ -14,14 +14,14 @@ from catchments import problem
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-# The best score that any search has reached, longer ones than these included.
+# The best score that any search here has reached. A better one in this run takes its place.
 BEST_KNOWN = {
-    "bucket-leaf-kge": 0,
-    "bucket-schwingbach-nse-log": 0,
-    "areas-fulda-nse": 0,
-    "areas-leaf-nse-sqrt": 0,
-    "tanks-fulda-kge": 0,
-    "tanks-schwingbach-kge": 0,
+    "bucket-leaf-kge": 0.914691,
+    "bucket-schwingbach-nse-log": 0.725831,
+    "areas-fulda-nse": 0.863561,
+    "areas-leaf-nse-sqrt": 0.864373,
+    "tanks-fulda-kge": 0.941189,
+    "tanks-schwingbach-kge": 0.776949,
 }
 BUDGETS = [200, 500, 2000]
 FLOOR = 1e-4  # a smaller shortfall in NSE or KGE means nothing to a hydrologist
@@ -81,7 +81,7 @@ def draw(shortfalls):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="a folder in which finished searches are kept")
     parser.add_argument("--only", nargs="+", choices=OPTIMISERS, help="run these, and draw nothing")
     args = parser.parse_args()

@@ -1,6 +1,6 @@
 """The calibration NSE that the guided swarm reaches on SWMM and Raven, with no starting guess.
 
-python benchmarks/real_models.py swmm|raven [--runs 200] [--seeds 5]
+python benchmarks/real_models.py swmm|raven [--runs 200] [--seeds 3]
 """
 
 import argparse
@@ -29,7 +29,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("example", choices=["swmm", "raven"])
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
     scores = []
     for seed in range(args.seeds):

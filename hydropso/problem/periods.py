@@ -12,6 +12,7 @@ import numpy as np
 from hydropso.arrays import Booleans
 from hydropso.errors import InputError
 from hydropso.problem.series import Steps
+from hydropso.problem.timesteps import successor
 
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?)?")
 
@@ -54,7 +55,7 @@ class Period:
             raise InputError(
                 f"{self.name}: {end!r} is no date that can be read. Write it as YYYY-MM-DD."
             ) from None
-        return start, start + 1
+        return start, successor(start)
 
     def covers(self, steps: Steps) -> Booleans:
         """Say which of the steps, dates or numbers, lie in the period."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -39,10 +39,15 @@ def time_step(dates: Steps) -> TimeStep | None:
     seconds = int(np.diff(dates).astype(np.int64).min())
     months = dates.astype("datetime64[M]")
     since_start = dates - months
-    until_end = (months + 1).astype("datetime64[s]") - dates
+    until_end = successor(months).astype("datetime64[s]") - dates
     if seconds >= 28 * _DAY and (_is_constant(since_start) or _is_constant(until_end)):
         return TimeStep(int(np.diff(months).astype(np.int64).min()), "M")
     return TimeStep(seconds, "s")
+
+
+def successor(moments: Any) -> Any:
+    """Return the next year, month, day or second, whichever is the unit of `moments`."""
+    return moments + np.array(1).astype(moments.dtype.str.replace("M8", "m8"))
 
 
 def _is_constant(durations: Steps) -> bool:
@@ -65,7 +70,7 @@ def without_holes(dates: Steps, step: TimeStep | None) -> Steps:
     is_on_grid = (coarse == dates).all() and not (offsets % step.length).any()
     if not is_on_grid or offsets[-1] // step.length > _SPARSEST * len(dates):
         return dates
-    grid: Steps = coarse[0] + np.arange(0, offsets[-1] + 1, step.length)
+    grid: Steps = coarse[0] + np.arange(0, offsets[-1] + 1, step.length).astype(f"m8[{step.unit}]")
     return grid.astype("datetime64[s]")
 
 
@@ -96,7 +101,7 @@ def _steps_in(intervals: Steps, step: TimeStep | None, interval: Interval) -> In
     if step is None:
         return np.ones(len(intervals), np.int64)
     unit = f"datetime64[{step.unit}]"
-    lengths = ((intervals + 1).astype(unit) - intervals.astype(unit)).astype(np.int64)
+    lengths = (successor(intervals).astype(unit) - intervals.astype(unit)).astype(np.int64)
     if (lengths % step.length).any() or not lengths.all():
         raise InputError(
             f"steps of {step} do not add up to one {interval}. Choose another aggregate."

@@ -158,7 +158,7 @@ def test_swat2012(tmp_path):
 
 def test_swatplus(tmp_path):
     table = " title\n jday mon day yr unit gis_id name flo_in flo_out\n m^3/s m^3/s\n" + "".join(
-        f" {d.dayofyear} {d.month} {d.day} {d.year} {unit} {unit} cha00{unit} 1.0 {flow * unit}\n"
+        f" {d.day_of_year} {d.month} {d.day} {d.year} {unit} {unit} cha00{unit} 1.0 {flow * unit}\n"
         for d, flow in zip(DAYS, FLOWS, strict=True)
         for unit in (1, 2)
     )

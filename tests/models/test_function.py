@@ -127,3 +127,13 @@ def test_a_message_that_is_no_unicode_is_recorded(tmp_path):
         return sphere(x)
 
     assert set(optimize(fn, out_dir=tmp_path).failures) == {"raised OSError"}
+
+
+def test_a_metric_that_raises_costs_one_run():
+    def squared_error(simulated, observed):
+        if simulated[0] == 15:
+            raise OverflowError("too high")
+        return ((simulated - observed) ** 2).sum()
+
+    result = fit(toy.dated, metric=squared_error, maximize=False, method="guided", par=[15, 5])
+    assert result.failures == {"the metric raised OverflowError": 1}

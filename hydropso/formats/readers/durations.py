@@ -62,9 +62,10 @@ class Duration(NamedTuple):
 def _months_later(stamps: Stamps, counts: NDArray[np.int64]) -> Stamps:
     days, months = stamps.astype("datetime64[D]"), stamps.astype("datetime64[M]")
     target = months + counts.astype("timedelta64[M]")
-    last_days = (target + 1).astype("datetime64[D]") - 1
+    one_day = np.timedelta64(1, "D")
+    last_days = (target + np.timedelta64(1, "M")).astype("datetime64[D]") - one_day
     moved = np.minimum(target.astype("datetime64[D]") + (days - months), last_days)
-    if ((days + 1).astype("datetime64[M]") != months).all():
+    if ((days + one_day).astype("datetime64[M]") != months).all():
         moved = last_days  # month ends stay month ends
     later: Stamps = moved + (stamps - days)
     return later

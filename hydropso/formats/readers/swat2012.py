@@ -184,7 +184,8 @@ def _dated(
     if not steps:
         first, unit, steps = np.datetime64(f"{years[0]:04}"), "Y", rows
     elif years and max(row.period[0] for row in steps) <= 12:
-        first, unit = np.datetime64(f"{years[0]:04}", "M") + (steps[0].period[0] - 1), "M"
+        later = np.timedelta64(steps[0].period[0] - 1, "M")
+        first, unit = np.datetime64(f"{years[0]:04}", "M") + later, "M"
     else:
         is_monthly = (
             control.get("IPRINT") == _MONTHLY
@@ -214,7 +215,8 @@ def _first_day(control: dict[str, int], source: SeriesSource, path: Path) -> np.
             "or give `start`, the date of the first row."
         )
     day = 1 if control["NYSKIP"] else max(control["IDAF"], 1)
-    return np.datetime64(f"{control['IYR'] + control['NYSKIP']:04}-01-01") + (day - 1)
+    new_year = np.datetime64(f"{control['IYR'] + control['NYSKIP']:04}-01-01")
+    return new_year + np.timedelta64(day - 1, "D")
 
 
 def _calendar_date(row: _Row, path: Path) -> dt.date:

@@ -5,14 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy.linalg import lapack
-from scipy.optimize import lsq_linear, nnls
+from scipy.optimize import nnls
 
 from hydropso.arrays import Floats
-
-# Before 1.15, nnls solves the normal equations, and breaks down on nearly parallel planes.
-_HAS_SOUND_NNLS = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
 
 
 class HalfSpaces(NamedTuple):
@@ -54,19 +50,10 @@ def shortest_vector(region: HalfSpaces) -> Floats | None:
     target = np.zeros(len(system))
     target[-1] = 1
     try:
-        residual = system @ _non_negative_fit(system, target) - target
+        residual = system @ nnls(system, target, maxiter=10 * system.shape[1])[0] - target
     except (RuntimeError, ValueError):
         return None
     return -scale * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
-
-
-def _non_negative_fit(system: Floats, target: Floats) -> Floats:
-    if _HAS_SOUND_NNLS:
-        return np.asarray(nnls(system, target, maxiter=10 * system.shape[1])[0])
-    # Columns of one length keep distant planes from deciding when the solver stops.
-    lengths = np.linalg.norm(system, axis=0) + 1e-300
-    fit = lsq_linear(system / lengths, target, (0, np.inf), method="bvls", tol=1e-14)
-    return np.asarray(fit.x / lengths)
 
 
 def minimise_quadratic(hessian: Floats, gradient: Floats, region: HalfSpaces) -> Floats | None:

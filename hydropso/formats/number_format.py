@@ -69,6 +69,7 @@ def _plain(value: float, decimals: int, digits: int) -> str:
         needed = len(mantissa.partition(".")[2])
         if exponent:
             decimals = max(decimals, needed - int(exponent))
+            decimals += digits == ALL_DIGITS and float(_fixed(value, decimals)) != value
         elif needed >= decimals:
             return mantissa
     return _fixed(value, decimals)
@@ -94,6 +95,8 @@ def _shortened(value: float, width: int, digits: int) -> str | None:
 def _exponential(value: float, width: int, digits: int) -> str | None:
     if digits == ALL_DIGITS:
         digits = len(repr(abs(value)).partition("e")[0].replace(".", "").strip("0"))
+        # At some powers of two, rounding to the shortest form's digits gives a neighbour.
+        digits += float(f"{value:.{max(digits - 1, 0)}e}") != value
     for decimals in range(min(max(digits - 1, 1), width - 4), -1, -1):
         mantissa, _, exponent = f"{value:#.{decimals}e}".partition("e")
         whole, _, fraction = mantissa.partition(".")

@@ -75,3 +75,9 @@ def test_with_room_to_spare_a_template_loses_nothing(value, width):
     text = NumberFormat(width, 1, ALL_DIGITS).text(value)
     assert "." in text
     assert float(text) == value
+
+
+@pytest.mark.parametrize("width", [None, 24, 60])
+def test_a_template_writes_every_power_of_two_exactly(width):
+    powers = [2.0**exponent for exponent in range(-120, 120)]
+    assert [float(NumberFormat(width, 1, ALL_DIGITS).text(power)) for power in powers] == powers

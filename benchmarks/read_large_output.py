@@ -2,7 +2,7 @@
 
     python benchmarks/read_large_output.py [MEGABYTES]
 
-The file is made up, in SWAT's layout. The yardsticks are a bare pass over its lines, and pandas
+The file is made up, in SWAT's layout. It is timed beside a bare pass over its lines, and pandas
 reading just the columns needed. Memory is the peak that Python and NumPy allocate while reading.
 """
 

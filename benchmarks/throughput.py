@@ -15,12 +15,13 @@ import hydropso
 WORKERS = 16
 PARTICLES = 32
 MEDIAN_SECONDS, SIGMA = 0.5, 0.75
-RANGES = {"peak": (1, 20), "time": (1, 30), "base": (0, 5), "wave": (0, 3)}
+# Enough parameters that the guided swarm does not stop by itself before the budget is spent.
+RANGES = {f"p{number}": (0, 1) for number in range(30)}
+WAVES = np.sin(np.arange(365) / np.geomspace(1, 100, len(RANGES))[:, None])
 
 
-def recession(values):
-    days = np.arange(365)
-    return values[0] * np.exp(-days / values[1]) + values[2] + values[3] * np.sin(days / 20)
+def waves(values):
+    return np.exp(np.sin(3 * values) @ WAVES / 8)
 
 
 def busy_share(method, max_lead, runs):
@@ -33,13 +34,13 @@ def busy_share(method, max_lead, runs):
             time.sleep(MEDIAN_SECONDS * np.random.default_rng().lognormal(0, SIGMA))
             with log.open("a") as spans:
                 spans.write(f"{started} {time.time()}\n")
-            return recession(values)
+            return waves(values)
 
         noise = np.random.default_rng(1).normal(0, 0.5, 365)
         hydropso.calibrate(
             model,
             RANGES,
-            recession([8, 12, 2, 1]) + noise,
+            waves(np.full(len(RANGES), 0.3)) + noise,
             method=method,
             npart=PARTICLES,
             max_lead=max_lead,
@@ -57,7 +58,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3200)
     runs = parser.parse_args().runs
-    for method in ("spso2011", "guided"):
-        for max_lead in (None, 5):
+    for max_lead in (5, None):
+        for method in ("guided", "spso2011"):
             share, done = busy_share(method, max_lead, runs)
             print(f"{method:9} max_lead={max_lead!s:5} {share:6.1%} busy over {done} runs")

@@ -101,6 +101,7 @@ def _review(folder: Path) -> tuple[dict[str, str], list[str]]:
         if finding.warning:
             text = f"{finding.title}. {finding.advice}"
             lines += textwrap.wrap(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+            lines += [f"      {item}" for item in finding.items]
     return {name: side for name, side in sides.items() if side}, lines
 
 

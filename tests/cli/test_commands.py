@@ -248,6 +248,7 @@ run: {{report: false}}
     out = call("run", "job.yaml")[1]
     assert f"(1 to 1000){mark}\n" in out
     assert ("To check\n  - 1 parameter ended on or next to a bound" in out) == bool(mark)
+    assert ("bound is" in out.partition("To check")[2]) == bool(mark)
 
 
 def test_plot_and_report_draw_a_result_folder(tmp_path, call):
